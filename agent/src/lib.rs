@@ -1,0 +1,9 @@
+//! One site: its limits, prices, noise, local problem and client.
+
+pub mod client;
+pub mod noise;
+mod private;
+mod site;
+
+pub use private::{Limits, Position, Private};
+pub use site::Site;

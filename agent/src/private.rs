@@ -1,0 +1,87 @@
+//! What a site keeps to itself.
+
+use gridshape_common::{Privacy, Settings};
+use gridshape_proto::v1::Terms;
+use serde::{Deserialize, Serialize};
+
+use crate::noise::Noise;
+
+/// A site's limits as it wrote them: each `[low, high]`, or left to its default.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Limits {
+    /// By default 0.1 to 4 shares.
+    pub inertia: Option<[f64; 2]>,
+    /// By default 0.1 to 4 shares.
+    pub damping: Option<[f64; 2]>,
+    /// By default 0 to the upper limit of damping.
+    pub shaping_gain: Option<[f64; 2]>,
+    /// By default half the shortest to twice the longest turbine time.
+    pub shaping_time: Option<[f64; 2]>,
+    /// The least damping less shaping gain. By default 2% of a damping share, if that is attainable.
+    pub min_net_damping: Option<f64>,
+}
+
+/// The private part of a site's entry in a study. It never leaves the agent.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Private {
+    /// What its plant can do.
+    pub limits: Limits,
+    /// Objective units for each unit of each setting.
+    pub price: Settings,
+    /// Its differential privacy, if it wants any.
+    pub noise: Option<Noise>,
+    /// The weakest privacy level that it accepts.
+    pub min_privacy: Option<Privacy>,
+    /// The fewest other sites among which it lets its terms be summed.
+    pub min_peers: Option<u32>,
+}
+
+/// A site's limits and prices with every default filled in: the numbers that it acts on.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Position {
+    /// The lower limits.
+    pub low: Settings,
+    /// The upper limits.
+    pub high: Settings,
+    /// The least damping less shaping gain.
+    pub min_net_damping: f64,
+    /// Objective units for each unit of each setting.
+    pub price: Settings,
+}
+
+/// The default limits of inertia and damping, in shares.
+const DEFAULT_SHARES: [f64; 2] = [0.1, 4.0];
+/// The default least net damping, in damping shares.
+const DEFAULT_NET_DAMPING: f64 = 0.02;
+
+impl Private {
+    /// Fills in the defaults, which follow from the public `terms`.
+    pub fn resolve(&self, terms: &Terms) -> Position {
+        let (limits, unit) = (&self.limits, terms.unit.unwrap_or_default());
+        let inertia = limits.inertia.unwrap_or(DEFAULT_SHARES.map(|k| k * unit.inertia));
+        let damping = limits.damping.unwrap_or(DEFAULT_SHARES.map(|k| k * unit.damping));
+        let gain = limits.shaping_gain.unwrap_or([0.0, damping[1]]);
+        let time = limits.shaping_time.unwrap_or([terms.shortest_time, terms.longest_time]);
+        let spare = unit.damping - terms.share.unwrap_or_default().shaping_gain;
+        let net = (DEFAULT_NET_DAMPING * unit.damping).min(if spare > 0.0 { spare / 2.0 } else { f64::MAX });
+        let end = |k: usize| Settings::from([inertia[k], damping[k], gain[k], time[k]]);
+        Position {
+            low: end(0),
+            high: end(1),
+            min_net_damping: limits.min_net_damping.unwrap_or(net),
+            price: self.price,
+        }
+    }
+}
+
+impl Position {
+    /// The name of a limit that `settings` break by more than rounding, if any.
+    pub fn broken_limit(&self, settings: Settings) -> Option<&'static str> {
+        const ROUNDING: f64 = 1e-12;
+        let (x, low, high) = (settings.to_array(), self.low.to_array(), self.high.to_array());
+        let inside = |k: usize| x[k] >= low[k] * (1.0 - ROUNDING) && x[k] <= high[k] * (1.0 + ROUNDING);
+        let net = settings.damping * (1.0 + ROUNDING) - settings.shaping_gain;
+        let broken = (0..4).find(|&k| !inside(k)).map(|k| Settings::NAMES[k]);
+        broken.or((net < self.min_net_damping).then_some("min_net_damping"))
+    }
+}

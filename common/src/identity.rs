@@ -1,0 +1,1 @@
+//! Certificates: who is who in a deployment.

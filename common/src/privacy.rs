@@ -1,0 +1,46 @@
+//! How much the coordinator sees.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+/// The privacy levels, from the weakest to the strongest.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Privacy {
+    /// Every site's every message.
+    Plain,
+    /// Each site's candidates, and sums.
+    #[default]
+    Masked,
+    /// Sums only.
+    Sealed,
+}
+
+impl Privacy {
+    /// With fewer sites than this, a sum tells each site the other's term.
+    pub const FEWEST_SITES: usize = 3;
+}
+
+impl fmt::Display for Privacy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Plain => "plain",
+            Self::Masked => "masked",
+            Self::Sealed => "sealed",
+        })
+    }
+}
+
+impl FromStr for Privacy {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        [Self::Plain, Self::Masked, Self::Sealed]
+            .into_iter()
+            .find(|level| text.trim().eq_ignore_ascii_case(&level.to_string()))
+            .ok_or_else(|| "the privacy levels are plain, masked and sealed".to_owned())
+    }
+}

@@ -1,0 +1,61 @@
+//! The four numbers that a site sets.
+
+use gridshape_proto::v1 as pb;
+use serde::{Deserialize, Serialize};
+
+/// An inverter answers a power imbalance through `1 / (m s + d − ρ / (σ s + 1))`.
+///
+/// The same shape holds anything with one number for each setting: a gradient, a price, a limit.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Settings {
+    /// m, as 2H in seconds.
+    pub inertia: f64,
+    /// d, in per unit.
+    pub damping: f64,
+    /// ρ, in per unit.
+    pub shaping_gain: f64,
+    /// σ, in seconds.
+    pub shaping_time: f64,
+}
+
+impl Settings {
+    /// The keys of the settings in files, in order.
+    pub const NAMES: [&str; 4] = ["inertia", "damping", "shaping_gain", "shaping_time"];
+
+    /// The settings in the order of [`Self::NAMES`].
+    pub fn to_array(self) -> [f64; 4] {
+        [self.inertia, self.damping, self.shaping_gain, self.shaping_time]
+    }
+
+    /// The sum of the products, as of prices and settings.
+    pub fn dot(self, other: Self) -> f64 {
+        self.to_array().iter().zip(other.to_array()).map(|(a, b)| a * b).sum()
+    }
+
+    /// Whether an inverter can take these settings: finite, m > 0, d > ρ ≥ 0 and σ > 0.
+    pub fn is_passive(self) -> bool {
+        self.to_array().iter().all(|x| x.is_finite())
+            && self.inertia > 0.0
+            && self.damping > self.shaping_gain
+            && self.shaping_gain >= 0.0
+            && self.shaping_time > 0.0
+    }
+}
+
+impl From<[f64; 4]> for Settings {
+    fn from([inertia, damping, shaping_gain, shaping_time]: [f64; 4]) -> Self {
+        Self { inertia, damping, shaping_gain, shaping_time }
+    }
+}
+
+impl From<pb::Settings> for Settings {
+    fn from(x: pb::Settings) -> Self {
+        [x.inertia, x.damping, x.shaping_gain, x.shaping_time].into()
+    }
+}
+
+impl From<Settings> for pb::Settings {
+    fn from(Settings { inertia, damping, shaping_gain, shaping_time }: Settings) -> Self {
+        Self { inertia, damping, shaping_gain, shaping_time }
+    }
+}

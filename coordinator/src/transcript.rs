@@ -1,0 +1,1 @@
+//! A record of all that the coordinator sent and received.

@@ -1,0 +1,1 @@
+//! Grid files to a study: readers, power flow and governor reduction.

@@ -1,0 +1,1 @@
+//! A real coordinator and its agents on a loopback port.

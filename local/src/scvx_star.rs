@@ -1,0 +1,1 @@
+//! The centralised algorithm of the paper.

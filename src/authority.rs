@@ -1,0 +1,12 @@
+//! `gridshape authority`.
+
+use std::process::ExitCode;
+
+use gridshape_common::Result;
+
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_args: Args) -> Result<ExitCode> {
+    unimplemented!()
+}

@@ -1,0 +1,14 @@
+//! Whole-program tests, a file for each behaviour.
+//!
+//! Those marked `#[ignore]` need public grid data, Python, Docker or a browser; `.ci/run` runs them.
+
+mod support;
+
+mod deployment;
+mod importing;
+mod privacy;
+mod provisioning;
+mod scvx_star;
+mod solving;
+mod studies;
+mod verifying;
