@@ -1,0 +1,196 @@
+//! A TOML document whose values know their place, so that every error can point to its line.
+
+use gridshape_common::{Error, Result, files, text};
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use crate::FORMAT;
+use crate::check::Fault;
+use crate::units::{self, Base, Quantity};
+
+/// A parsed study file or site file.
+pub struct Document<'a> {
+    text: &'a str,
+    root: Spanned<DeValue<'a>>,
+}
+
+/// One value, under the name of its key.
+#[derive(Clone, Copy)]
+pub struct Value<'a> {
+    text: &'a str,
+    key: &'a str,
+    value: &'a Spanned<DeValue<'a>>,
+}
+
+/// A table whose keys are all known.
+#[derive(Clone, Copy)]
+pub struct Table<'a>(Value<'a>);
+
+impl<'a> Document<'a> {
+    /// Parses the TOML, and checks its `format` before anything that a newer format may have changed.
+    pub fn parse(text: &'a str) -> Result<Self> {
+        let root = DeTable::parse(text).map_err(|e| syntax_error(text, &e))?;
+        let document = Self { text, root: Spanned::new(0..0, DeValue::Table(root.into_inner())) };
+        if let Some(format) = Table(document.root()).get("format") {
+            files::check_format(format.whole()?, FORMAT).map_err(|e| format.place(e))?;
+        }
+        Ok(document)
+    }
+
+    /// The top-level table.
+    pub fn root(&self) -> Value<'_> {
+        Value { text: self.text, key: "", value: &self.root }
+    }
+
+    /// Points to the key that is at fault, or to as much of its path as the file has.
+    pub fn locate(&self, fault: Fault) -> Error {
+        let mut found = &self.root;
+        for step in fault.path.split('/') {
+            let inner = match step.parse::<usize>() {
+                Ok(index) => found.get_ref().get(index),
+                Err(_) => found.get_ref().get(step),
+            };
+            let Some(inner) = inner else { break };
+            found = inner;
+        }
+        fault.error.at_offset(self.text, found.span().start)
+    }
+}
+
+fn syntax_error(text: &str, error: &toml::de::Error) -> Error {
+    let offset = error.span().map_or(0, |span| span.start);
+    let remedy = if error.message().contains("duplicate") {
+        "keep one of the two; each site starts with [[site]] and each generator with [[generator]]"
+    } else {
+        "write key = value, with a decimal point in numbers and straight quotes around text, as in \"60 MW\""
+    };
+    Error::input(format!("this is not valid TOML: {}", error.message()))
+        .at_offset(text, offset)
+        .remedy(remedy)
+}
+
+impl<'a> Value<'a> {
+    /// `error`, pointing here.
+    pub fn place(self, error: Error) -> Error {
+        error.at_offset(self.text, self.value.span().start)
+    }
+
+    /// The error for a value that is not what its key takes.
+    pub fn expected(self, what: &str) -> Error {
+        self.place(Error::input(format!("`{}` must be {what}", self.key)))
+    }
+
+    /// The same value, called `key` in errors.
+    pub fn called(self, key: &'a str) -> Self {
+        Self { key, ..self }
+    }
+
+    /// Text in quotes.
+    pub fn text(self) -> Result<&'a str> {
+        self.text_if_any().ok_or_else(|| self.expected("text in quotes"))
+    }
+
+    /// A whole number from 0.
+    pub fn whole(self) -> Result<u64> {
+        let whole = self.integer().and_then(|n| u64::try_from(n).ok());
+        whole.ok_or_else(|| self.expected("a whole number, not negative and without quotes"))
+    }
+
+    fn integer(self) -> Option<i64> {
+        self.value.get_ref().as_integer().and_then(|n| i64::from_str_radix(n.as_str(), n.radix()).ok())
+    }
+
+    /// A number without a unit.
+    pub fn number(self) -> Result<f64> {
+        let float = || self.value.get_ref().as_float()?.as_str().parse().ok();
+        let number = self.integer().map(|n| n as f64).or_else(float);
+        number.ok_or_else(|| self.expected("a number, without quotes or a unit"))
+    }
+
+    /// A number, or text such as `"50 Hz"` that spells out the one `unit` of its key.
+    pub fn number_in(self, unit: &str) -> Result<f64> {
+        let Some(text) = self.text_if_any() else { return self.number() };
+        match units::split(text).map_err(|e| self.place(e))? {
+            Some((number, found)) if found.is_empty() || found.eq_ignore_ascii_case(unit) => Ok(number),
+            _ => Err(self.expected(&format!("a number of {unit}"))),
+        }
+    }
+
+    /// A number in per unit, or text with a unit.
+    pub fn quantity(self, base: Base, quantity: Quantity) -> Result<f64> {
+        match self.text_if_any() {
+            Some(text) => base.parse(quantity, text).map_err(|e| self.place(e)),
+            None => self.number(),
+        }
+    }
+
+    fn text_if_any(self) -> Option<&'a str> {
+        self.value.get_ref().as_str()
+    }
+
+    /// The items of a list, which `shape` describes.
+    pub fn list(self, shape: &str) -> Result<Vec<Self>> {
+        let items = self.value.get_ref().as_array().ok_or_else(|| self.expected(shape))?;
+        Ok(items.iter().map(|value| Self { value, ..self }).collect())
+    }
+
+    /// The items of a list of exactly `N`.
+    pub fn tuple<const N: usize>(self, shape: &str) -> Result<[Self; N]> {
+        self.list(shape)?.try_into().map_err(|_| self.expected(shape))
+    }
+
+    /// The keys and values, if this is a table.
+    pub fn entries(self) -> Option<Vec<(&'a str, Self)>> {
+        let table = self.value.get_ref().as_table()?;
+        Some(
+            table
+                .iter()
+                .map(|(key, value)| (&**key.get_ref(), Self { key: key.get_ref(), value, ..self }))
+                .collect(),
+        )
+    }
+
+    /// A table that has no keys but the `known` ones.
+    pub fn table(self, known: &[&str]) -> Result<Table<'a>> {
+        let entries = self.value.get_ref().as_table();
+        let entries =
+            entries.ok_or_else(|| self.expected(&format!("a table with the keys {}", known.join(", "))))?;
+        let unknown = entries.keys().filter(|key| !known.contains(&key.get_ref().as_ref()));
+        match unknown.min_by_key(|key| key.span().start) {
+            Some(key) => Err(unknown_key(key.get_ref(), known).at_offset(self.text, key.span().start)),
+            None => Ok(Table(self)),
+        }
+    }
+}
+
+/// The error for a key that is not one of the `known`.
+pub fn unknown_key(key: &str, known: &[&str]) -> Error {
+    let nearest = text::nearest(key, known.iter().copied()).unwrap_or_default();
+    Error::input(format!("unknown key `{key}`"))
+        .remedy(format!("did you mean `{nearest}`? The keys here are {}", known.join(", ")))
+}
+
+impl<'a> Table<'a> {
+    /// The value of a key that may be left out.
+    pub fn get(self, key: &'a str) -> Option<Value<'a>> {
+        self.0.value.get_ref().get(key).map(|value| Value { key, value, ..self.0 })
+    }
+
+    /// What `read` makes of a key that may be left out.
+    pub fn optional<T>(self, key: &'a str, read: impl FnOnce(Value<'a>) -> Result<T>) -> Result<Option<T>> {
+        self.get(key).map(read).transpose()
+    }
+
+    /// The value of a key that must be there.
+    pub fn need(self, key: &'a str) -> Result<Value<'a>> {
+        self.get(key).ok_or_else(|| {
+            let whole =
+                if self.0.key.is_empty() { "the file".to_owned() } else { format!("this `{}`", self.0.key) };
+            let remedy = match key {
+                "format" => format!("start the file with `format = {FORMAT}`"),
+                _ => "add it; `gridshape generate` writes a whole study to compare with".to_owned(),
+            };
+            self.0.place(Error::input(format!("{whole} has no `{key}`")).remedy(remedy))
+        })
+    }
+}

@@ -1,0 +1,189 @@
+//! From a document to numbers in per unit: the keys of study files and site files, their types and units.
+
+use std::collections::BTreeMap;
+
+use gridshape_agent::noise::Noise;
+use gridshape_agent::{Limits, Private};
+use gridshape_common::{Error, Privacy, Result, Settings};
+use gridshape_grid::{Generator, Grid, Line, Place, Spec};
+
+use crate::document::{Document, Table, Value, unknown_key};
+use crate::units::{Base, Quantity};
+use crate::{SiteFile, UNUSED_TURBINE_TIME, check};
+
+const BASE_KEYS: [&str; 3] = ["format", "frequency_hz", "base_mva"];
+const STUDY_KEYS: [&str; 5] = ["name", "spec", "site", "generator", "network"];
+const SITE_KEYS: [&str; 8] =
+    ["name", "bus", "operator", "limits", "price", "noise", "min_privacy", "min_peers"];
+
+/// The public and the private parts of a study file.
+pub fn study(document: &Document) -> Result<(Grid, Vec<Private>)> {
+    let root = document.root().table(&[&BASE_KEYS[..], &STUDY_KEYS].concat())?;
+    let base = base(document, root)?;
+    let spec = spec(root.need("spec")?, base)?;
+    let tables =
+        |key| root.optional(key, |list| list.list(&format!("tables that each start with [[{key}]]")));
+    let sites = tables("site")?.into_iter().flatten().map(|value| site(value.table(&SITE_KEYS)?, base));
+    let (sites, private) = sites.collect::<Result<_>>()?;
+    let generators = tables("generator")?.into_iter().flatten().map(|value| generator(value, base));
+    let grid = Grid {
+        name: root.optional("name", Value::text)?.unwrap_or("unnamed").to_owned(),
+        frequency_hz: base.frequency_hz,
+        base_mva: base.base_mva,
+        spec,
+        generators: generators.collect::<Result<_>>()?,
+        sites,
+        lines: lines(root.need("network")?)?,
+    };
+    Ok((grid, private))
+}
+
+/// One site's own file.
+pub fn site_file(document: &Document) -> Result<SiteFile> {
+    let root = document.root().table(&[&BASE_KEYS[..], &SITE_KEYS].concat())?;
+    let base = base(document, root)?;
+    let (place, private) = site(root, base)?;
+    Ok(SiteFile { frequency_hz: base.frequency_hz, base_mva: base.base_mva, place, private })
+}
+
+/// The base, checked at once because every unit depends on it.
+fn base(document: &Document, root: Table) -> Result<Base> {
+    root.need("format")?;
+    let base = Base {
+        frequency_hz: root.need("frequency_hz")?.number_in("Hz")?,
+        base_mva: root.need("base_mva")?.number_in("MVA")?,
+    };
+    check::base(base).map_err(|fault| document.locate(fault))?;
+    Ok(base)
+}
+
+fn spec(value: Value, base: Base) -> Result<Spec> {
+    let table = value.table(&["imbalance", "rocof", "steady_state", "shaping_tolerance"])?;
+    Ok(Spec {
+        imbalance: table.need("imbalance")?.quantity(base, Quantity::Power)?,
+        rocof: table.need("rocof")?.quantity(base, Quantity::Rocof)?,
+        steady_state: table.need("steady_state")?.quantity(base, Quantity::Frequency)?,
+        shaping_tolerance: table
+            .optional("shaping_tolerance", Value::number)?
+            .unwrap_or(Spec::DEFAULT_TOLERANCE),
+    })
+}
+
+fn generator(value: Value, base: Base) -> Result<Generator> {
+    let table = value.table(&["bus", "inertia", "damping", "turbine_gain", "turbine_time"])?;
+    let gain = table.optional("turbine_gain", |gain| gain.quantity(base, Quantity::Damping))?;
+    let time = table.optional("turbine_time", |time| time.quantity(base, Quantity::Time))?;
+    let (turbine_gain, turbine_time) = match (gain, time) {
+        (Some(gain), Some(time)) => (gain, time),
+        (None | Some(0.0), None) => (0.0, UNUSED_TURBINE_TIME),
+        _ => {
+            let error = Error::input("this generator has only one of `turbine_gain` and `turbine_time`");
+            return Err(value.place(error.remedy("give both, or neither where there is no governor")));
+        }
+    };
+    Ok(Generator {
+        bus: table.need("bus")?.whole()?,
+        inertia: table.need("inertia")?.quantity(base, Quantity::Inertia)?,
+        damping: table.need("damping")?.quantity(base, Quantity::Damping)?,
+        turbine_gain,
+        turbine_time,
+    })
+}
+
+fn lines(network: Value) -> Result<Vec<Line>> {
+    const SHAPE: &str = "a list of [from, to, weight], three numbers for each line";
+    let line = |value: Value| {
+        let [from, to, weight] = value.tuple(SHAPE)?;
+        Ok(Line {
+            from: from.called("from").whole()?,
+            to: to.called("to").whole()?,
+            weight: weight.called("weight").number()?,
+        })
+    };
+    network.table(&["lines"])?.need("lines")?.list(SHAPE)?.into_iter().map(line).collect()
+}
+
+fn site(table: Table, base: Base) -> Result<(Place, Private)> {
+    let place = Place {
+        name: table.need("name")?.text()?.to_owned(),
+        bus: table.need("bus")?.whole()?,
+        operator: table.optional("operator", Value::text)?.map(str::to_owned),
+    };
+    let level = |value: Value| value.text()?.parse::<Privacy>().map_err(|e| value.place(Error::input(e)));
+    let private = Private {
+        limits: table.optional("limits", |value| limits(value, base))?.unwrap_or_default(),
+        price: table.optional("price", price)?.unwrap_or_default(),
+        noise: table.optional("noise", |value| noise(value, base))?,
+        min_privacy: table.optional("min_privacy", level)?,
+        min_peers: table.optional("min_peers", Value::whole)?.map(|n| u32::try_from(n).unwrap_or(u32::MAX)),
+    };
+    Ok((place, private))
+}
+
+fn limits(value: Value, base: Base) -> Result<Limits> {
+    let table = value.table(&[&Settings::NAMES[..], &["min_net_damping"]].concat())?;
+    let range = |k: usize| {
+        table.optional(Settings::NAMES[k], |pair| {
+            let ends = pair.tuple("two limits, as in [low, high]")?;
+            let [low, high] = ends.map(|end| end.quantity(base, Quantity::OF_SETTINGS[k]));
+            Ok([low?, high?])
+        })
+    };
+    Ok(Limits {
+        inertia: range(0)?,
+        damping: range(1)?,
+        shaping_gain: range(2)?,
+        shaping_time: range(3)?,
+        min_net_damping: table.optional("min_net_damping", |net| net.quantity(base, Quantity::Damping))?,
+    })
+}
+
+fn price(value: Value) -> Result<Settings> {
+    let table = value.table(&Settings::NAMES)?;
+    let mut price = [0.0; 4];
+    for (price, name) in price.iter_mut().zip(Settings::NAMES) {
+        *price = table.optional(name, Value::number)?.unwrap_or(0.0);
+    }
+    Ok(price.into())
+}
+
+fn noise(value: Value, base: Base) -> Result<Noise> {
+    let table = value.table(&["epsilon", "delta", "hide"])?;
+    let hide = |value: Value| {
+        let entries =
+            value.entries().ok_or_else(|| value.expected("a table, as in { \"price.damping\" = 0.02 }"))?;
+        let mut hide = BTreeMap::new();
+        entries.into_iter().try_for_each(|(name, value)| hidden(name, value, base, &mut hide))?;
+        Ok(hide)
+    };
+    Ok(Noise {
+        epsilon: table.need("epsilon")?.number()?,
+        delta: table.optional("delta", Value::number)?.unwrap_or(Noise::DEFAULT_DELTA),
+        hide: table.optional("hide", hide)?,
+    })
+}
+
+/// Adds the differences under `name`. Without quotes TOML reads `price.damping` as nested tables.
+fn hidden(name: &str, value: Value, base: Base, hide: &mut BTreeMap<String, f64>) -> Result<()> {
+    if let Some(entries) = value.entries().filter(|entries| !entries.is_empty()) {
+        return entries
+            .into_iter()
+            .try_for_each(|(key, value)| hidden(&format!("{name}.{key}"), value, base, hide));
+    }
+    if !Noise::QUANTITIES.contains(&name) {
+        return Err(value.place(unknown_key(name, &Noise::QUANTITIES)));
+    }
+    let difference = match name.strip_prefix("limits.") {
+        Some(limit) => {
+            let setting = Settings::NAMES.iter().position(|setting| limit.starts_with(setting));
+            value.quantity(base, setting.map_or(Quantity::Damping, |k| Quantity::OF_SETTINGS[k]))?
+        }
+        None => value.number()?,
+    };
+    match hide.insert(name.to_owned(), difference) {
+        Some(_) => {
+            Err(value.place(Error::input(format!("`hide` names {name} twice")).remedy("keep one of the two")))
+        }
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,54 @@
+//! The file that one site keeps for itself in a deployment.
+
+use std::path::Path;
+
+use gridshape_agent::Private;
+use gridshape_common::Result;
+use gridshape_common::files::{self, MIB};
+use gridshape_grid::Place;
+
+use crate::document::Document;
+use crate::{Base, check, read, write};
+
+/// One site's own file: `format`, `frequency_hz`, `base_mva` and the keys of a `[[site]]` table.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SiteFile {
+    /// The nominal frequency, for values with units.
+    pub frequency_hz: f64,
+    /// The base of its per-unit values, which must be the coordinator's.
+    pub base_mva: f64,
+    /// Its name, bus and operator.
+    pub place: Place,
+    /// Its limits, prices and noise.
+    pub private: Private,
+}
+
+impl SiteFile {
+    /// Reads and checks a site file.
+    pub fn read(path: &Path) -> Result<Self> {
+        Self::parse(&files::read_text(path, MIB)?).map_err(|e| e.in_file(path))
+    }
+
+    /// Reads and checks the text of a site file.
+    pub fn parse(text: &str) -> Result<Self> {
+        let document = Document::parse(text)?;
+        let file = read::site_file(&document)?;
+        check::site(&file.place, &file.private).map_err(|fault| document.locate(fault))?;
+        Ok(file)
+    }
+
+    /// Checks a site that was built in memory, as strictly as one read from a file.
+    pub fn check(&self) -> Result<()> {
+        check::base(self.base())?;
+        Ok(check::site(&self.place, &self.private)?)
+    }
+
+    /// The file's text, which reads back to the bit.
+    pub fn to_toml(&self) -> String {
+        write::site_file(self.base(), &self.place, &self.private)
+    }
+
+    fn base(&self) -> Base {
+        Base { frequency_hz: self.frequency_hz, base_mva: self.base_mva }
+    }
+}

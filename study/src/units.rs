@@ -1,0 +1,175 @@
+//! Quantities with units, such as `60 MW` or `312.5 mHz`, and their values in per unit.
+
+use gridshape_common::{Error, Result};
+use gridshape_grid::Grid;
+
+/// What per-unit values are measured against.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Base {
+    /// The nominal frequency.
+    pub frequency_hz: f64,
+    /// The base power.
+    pub base_mva: f64,
+}
+
+/// What a number measures, which decides the units that it may carry.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Quantity {
+    /// A power, usually in MW.
+    Power,
+    /// A frequency deviation, usually in Hz.
+    Frequency,
+    /// A rate of change of frequency, usually in Hz/s.
+    Rocof,
+    /// An inertia. In per unit it is 2H; in MW·s it is the stored energy, H times the base power.
+    Inertia,
+    /// A damping or a gain, usually in MW/Hz.
+    Damping,
+    /// A time, in seconds.
+    Time,
+}
+
+impl Base {
+    /// The base of `grid`.
+    pub fn of(grid: &Grid) -> Self {
+        Self { frequency_hz: grid.frequency_hz, base_mva: grid.base_mva }
+    }
+
+    /// Reads a number with a unit into per unit. A bare number is in per unit already.
+    pub fn parse(self, quantity: Quantity, text: &str) -> Result<f64> {
+        let units = self.units(quantity);
+        let refuse = |cause: String| {
+            let names: Vec<&str> = units.iter().map(|&(name, _)| name).collect();
+            Error::input(cause).remedy(format!("write a number and one of these units: {}", names.join(", ")))
+        };
+        let (number, unit) = split(text)?.ok_or_else(|| refuse(format!("\"{text}\" is not a number")))?;
+        if unit.is_empty() {
+            return Ok(number);
+        }
+        // Letter case is free, except where it spells another prefix.
+        let other_prefix = unit.starts_with("MHz") || unit.starts_with("mW");
+        match units.iter().find(|(name, _)| !other_prefix && spelling(name) == spelling(unit)) {
+            Some((_, in_one_per_unit)) => Ok(number / in_one_per_unit),
+            None => Err(refuse(format!("\"{unit}\" is not a unit of {}", quantity.noun()))),
+        }
+    }
+
+    /// A per-unit `value` in the unit that [`Quantity::unit`] names.
+    pub fn engineering(self, quantity: Quantity, value: f64) -> f64 {
+        value * self.units(quantity)[0].1
+    }
+
+    /// The units of a quantity, the usual one first, each with how many of it make one per unit.
+    fn units(self, quantity: Quantity) -> Vec<(&'static str, f64)> {
+        let (hz, mw) = (self.frequency_hz, self.base_mva);
+        match quantity {
+            Quantity::Power => vec![("MW", mw), ("kW", mw * 1e3), ("GW", mw / 1e3), ("pu", 1.0)],
+            Quantity::Frequency => vec![("Hz", hz), ("mHz", hz * 1e3), ("%", 100.0), ("pu", 1.0)],
+            Quantity::Rocof => vec![("Hz/s", hz), ("mHz/s", hz * 1e3), ("pu/s", 1.0), ("/s", 1.0)],
+            Quantity::Inertia => vec![
+                ("MW·s", mw / 2.0),
+                ("MVA·s", mw / 2.0),
+                ("MJ", mw / 2.0),
+                ("GW·s", mw / 2e3),
+                ("GVA·s", mw / 2e3),
+                ("MW·s/Hz", mw / hz),
+                ("s", 1.0),
+            ],
+            Quantity::Damping => {
+                vec![("MW/Hz", mw / hz), ("kW/Hz", mw * 1e3 / hz), ("GW/Hz", mw / 1e3 / hz), ("pu", 1.0)]
+            }
+            Quantity::Time => vec![("s", 1.0), ("ms", 1e3)],
+        }
+    }
+}
+
+impl Quantity {
+    /// What each setting measures, in the order of `Settings::NAMES`.
+    pub const OF_SETTINGS: [Self; 4] = [Self::Inertia, Self::Damping, Self::Damping, Self::Time];
+
+    /// The usual engineering unit.
+    pub fn unit(self) -> &'static str {
+        Base { frequency_hz: 1.0, base_mva: 1.0 }.units(self)[0].0
+    }
+
+    fn noun(self) -> &'static str {
+        match self {
+            Self::Power => "power",
+            Self::Frequency => "frequency",
+            Self::Rocof => "RoCoF",
+            Self::Inertia => "inertia",
+            Self::Damping => "damping or gain",
+            Self::Time => "time",
+        }
+    }
+}
+
+/// The finite number that `text` starts with, and what follows it.
+pub(crate) fn split(text: &str) -> Result<Option<(f64, &str)>> {
+    let text = text.trim();
+    if text.contains(',') {
+        return Err(Error::input(format!("the comma in \"{text}\" could mark decimals or thousands"))
+            .remedy("write a decimal point, and no thousands separator"));
+    }
+    // No unit starts with an e, so one that follows the digits is an exponent.
+    let end = text.find(|c: char| !c.is_ascii_digit() && !"+-.eE".contains(c)).unwrap_or(text.len());
+    let number = text[..end].parse::<f64>().ok().filter(|number| number.is_finite());
+    Ok(number.map(|number| (number, text[end..].trim())))
+}
+
+/// A unit without the marks and the letter case that people vary: `MW·s`, `MW*s`, `mws`; `p.u.`, `pu`.
+fn spelling(unit: &str) -> String {
+    unit.to_lowercase().replace(|c: char| c.is_whitespace() || "·⋅*.-".contains(c), "")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Quantity::*;
+    use super::*;
+
+    const BASE: Base = Base { frequency_hz: 50.0, base_mva: 100.0 };
+
+    #[test]
+    fn units_give_the_bits_of_the_plain_number() {
+        for (quantity, text, value) in [
+            (Power, "60 MW", 0.6),
+            (Power, " 6e4kw ", 0.6),
+            (Power, "0.6 p.u.", 0.6),
+            (Power, "0.6", 0.6),
+            (Frequency, "312.5\u{a0}mHz", 0.00625),
+            (Frequency, "0.625 %", 0.00625),
+            (Rocof, "0.3125 Hz / s", 0.00625),
+            (Inertia, "500 MW·s", 10.0),
+            (Inertia, "0.5 GWs", 10.0),
+            (Inertia, "20 MW*s/Hz", 10.0),
+            (Damping, "40 MW/Hz", 20.0),
+            (Time, "250 ms", 0.25),
+        ] {
+            assert_eq!(BASE.parse(quantity, text).unwrap(), value, "{text}");
+        }
+    }
+
+    #[test]
+    fn doubtful_quantities_are_refused_with_their_cause() {
+        for (quantity, text, cause) in [
+            (Power, "60 Hz", "not a unit of power"),
+            (Power, "1,200 MW", "comma"),
+            (Power, "1 200 MW", "not a unit"),
+            (Power, "NaN MW", "not a number"),
+            (Power, "1e999", "not a number"),
+            (Power, "", "not a number"),
+            (Frequency, "200 MHz", "not a unit"),
+        ] {
+            assert!(BASE.parse(quantity, text).unwrap_err().cause().contains(cause), "{text}");
+        }
+    }
+
+    #[test]
+    fn engineering_values_read_back() {
+        for quantity in [Power, Frequency, Rocof, Inertia, Damping, Time] {
+            let text = format!("{} {}", BASE.engineering(quantity, 1.5), quantity.unit());
+            assert_eq!(BASE.parse(quantity, &text).unwrap(), 1.5);
+        }
+    }
+}
