@@ -80,6 +80,18 @@ pub fn write_private(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
     replace(path, contents.as_ref(), 0o600).map_err(|e| write_error(path, &e))
 }
 
+/// Refuses an `output` that is one of a command's own `inputs`, by whatever path.
+pub fn keep_inputs(output: &Path, inputs: &[&Path]) -> Result<()> {
+    let Ok(target) = output.canonicalize() else { return Ok(()) };
+    if target.is_file() && inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == target))
+    {
+        return Err(Error::input("it is an input of this command, and writing would destroy it")
+            .in_file(output)
+            .remedy("give the output another name"));
+    }
+    Ok(())
+}
+
 /// The error for a file that could not be written.
 pub fn write_error(path: &Path, error: &io::Error) -> Error {
     Error::failure(format!("cannot write it: {error}"))
