@@ -1,1 +1,0 @@
-//! Certificates: who is who in a deployment.
