@@ -84,6 +84,13 @@ impl Error {
         self.at_line(before.matches('\n').count() + 1)
     }
 
+    /// Opens the cause with whom or what it concerns.
+    #[must_use]
+    pub fn about(mut self, subject: impl fmt::Display) -> Self {
+        self.0.cause = format!("{subject}: {}", self.0.cause);
+        self
+    }
+
     /// Says what to do about it.
     #[must_use]
     pub fn remedy(mut self, remedy: impl Into<String>) -> Self {

@@ -6,6 +6,8 @@ pub mod files;
 pub mod identity;
 pub mod masks;
 mod privacy;
+pub mod replies;
+mod scaling;
 mod settings;
 pub mod shaping;
 pub mod sums;
@@ -14,4 +16,19 @@ pub mod text;
 pub use allocation::{Allocation, Attainable, Iteration, Prices, SiteSettings, Status};
 pub use error::{Error, ErrorKind, Result};
 pub use privacy::Privacy;
+pub use scaling::Scaling;
 pub use settings::Settings;
+
+/// No run has more starts than this.
+pub const MOST_STARTS: u32 = 1000;
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! tune {
+    ($name:literal, $default:expr) => {{
+        static V: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| {
+            std::env::var($name).ok().and_then(|v| v.parse().ok()).unwrap_or($default)
+        });
+        *V
+    }};
+}

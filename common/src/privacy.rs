@@ -22,6 +22,17 @@ pub enum Privacy {
 impl Privacy {
     /// With fewer sites than this, a sum tells each site the other's term.
     pub const FEWEST_SITES: usize = 3;
+
+    /// Refuses a sealed run among too few `sites`.
+    pub fn check_sealed(sites: usize) -> crate::Result<()> {
+        if sites >= Self::FEWEST_SITES {
+            return Ok(());
+        }
+        let cause = format!(
+            "a sealed run needs at least three sites, and this study has {sites}: their sum hides nothing"
+        );
+        Err(crate::Error::input(cause).remedy("use --privacy masked, with noise on the numbers that matter"))
+    }
 }
 
 impl fmt::Display for Privacy {

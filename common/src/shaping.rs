@@ -8,6 +8,8 @@
 //!
 //! and the part of it outside the basis has norm `|Π_j (1 − p_j σ)/(1 + p_j σ)| / √(2σ)`.
 
+use serde::{Deserialize, Serialize};
+
 /// A first-order lag `gain / (time s + 1)`: a turbine, or a site's shaping filter.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Lag {
@@ -32,7 +34,7 @@ pub fn mismatch(sites: &[Lag], turbines: &[Lag]) -> f64 {
 }
 
 /// An orthonormal basis for lags whose time constants lie in a range.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Basis {
     poles: Vec<f64>,
 }
@@ -45,6 +47,11 @@ impl Basis {
     pub fn new(shortest: f64, longest: f64, size: usize) -> Self {
         let time = |k: usize| shortest * (longest / shortest).powf(k as f64 / (size - 1).max(1) as f64);
         Self { poles: (0..size).map(|k| 1.0 / time(k)).collect() }
+    }
+
+    /// The number of basis functions.
+    pub fn size(&self) -> usize {
+        self.poles.len()
     }
 
     /// The smallest basis that leaves a norm of at most `error` of any unit lag in the range.

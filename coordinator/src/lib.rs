@@ -4,4 +4,4 @@ pub mod service;
 mod solver;
 pub mod transcript;
 
-pub use solver::{Outcome, Plan, Progress, Solver, SolverState, terms};
+pub use solver::{Outcome, Plan, Progress, Solver, SolverState, attainable, public_terms, terms};

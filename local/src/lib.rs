@@ -1,14 +1,10 @@
 //! The coordinator and every site in one process.
-#![allow(unused)]
 
 pub mod loopback;
+mod memory;
+mod reference;
 pub mod scvx_star;
+mod solve;
 
-use gridshape_common::{Privacy, Result};
-use gridshape_coordinator::Plan;
-use gridshape_study::Study;
-
-/// The plan of a run at any privacy level. A sealed one holds its reference, computed from the public part alone.
-pub fn plan(study: &Study, privacy: Privacy, starts: u32, seed: u64) -> Result<Plan> {
-    Ok(Plan::new(privacy, starts, seed))
-}
+pub use reference::plan;
+pub use solve::{Options, Solved, Transport, solve};

@@ -1,0 +1,205 @@
+//! A site's convexified subproblem, and its side of ADMM.
+//!
+//! With `A` the Jacobian of its rows, `ν` their prices, `M` its metric and `α` the relaxation:
+//!
+//! ```text
+//! ξ = ŝ − M⁻¹Aᵀ(ν − ν_before)
+//! s = argmin  linear·s + ½ sᵀHs + ν·A s + ½‖s − ξ‖²_M     over its limits and trust region
+//! ŝ = s + (α − 1) M'⁻¹ M (s − ξ)                          with M' the renewed metric
+//! ```
+//!
+//! `M` is `H`, stiffened along the limits that hold `s`. With `α = 2` that makes each round a Newton step
+//! on the prices, exact once the same limits hold twice running.
+
+use gridshape_common::replies::{Proposal, STEP_POWER};
+use gridshape_common::{Error, Result, Scaling, tune};
+use gridshape_proto::v1 as pb;
+use nalgebra::{DVectorView, Matrix4, Matrix4xX, Vector4};
+use serde::{Deserialize, Serialize};
+
+use super::cost::CostModel;
+use super::qp::{Active, Hold, Room};
+use super::region::{DAMPING, GAIN, TIME};
+use super::search::size;
+use super::{Facts, stored};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Subproblem {
+    /// `Aᵀ`.
+    #[serde(with = "stored")]
+    jacobian: Matrix4xX<f64>,
+    #[serde(with = "stored")]
+    linear: Vector4<f64>,
+    /// The curvature of the cost model alone.
+    #[serde(with = "stored")]
+    curvature: Matrix4<f64>,
+    /// `H`: that of the cost and of the priced rows, made positive definite.
+    #[serde(with = "stored")]
+    hessian: Matrix4<f64>,
+    /// The trust region's half-widths.
+    #[serde(with = "stored")]
+    trust: Vector4<f64>,
+    room: Room,
+    active: Active,
+    #[serde(with = "stored")]
+    metric: Matrix4<f64>,
+    #[serde(with = "stored")]
+    inverse_metric: Matrix4<f64>,
+    #[serde(with = "stored")]
+    step: Vector4<f64>,
+    /// `ŝ`.
+    #[serde(with = "stored")]
+    relaxed: Vector4<f64>,
+    /// `Aᵀν` of the last round.
+    #[serde(with = "stored")]
+    pull: Vector4<f64>,
+}
+
+impl Subproblem {
+    pub fn new(
+        facts: &Facts,
+        u: Vector4<f64>,
+        cost: &CostModel,
+        active: Active,
+        order: &pb::Convexify,
+        first: &pb::Iterate,
+    ) -> Self {
+        let (jacobian, bending) = linearise(&facts.scaling, u, &first.prices);
+        let (linear, curvature, floor) = if order.shaping_only {
+            (Vector4::zeros(), Matrix4::zeros(), tune!("SFLOOR", 1e-2))
+        } else {
+            (cost.gradient_at(u) + facts.price, cost.curvature(), tune!("FLOOR", 1e-3))
+        };
+        let (radius, shaping_radius) = (order.radius, order.shaping_radius);
+        let trust = size(u).component_mul(&Vector4::new(radius, radius, shaping_radius, shaping_radius));
+        let region = &facts.region;
+        let room = Room {
+            low: (region.low - u).sup(&-trust).inf(&Vector4::zeros()).into(),
+            high: (region.high - u).inf(&trust).sup(&Vector4::zeros()).into(),
+            ratio: region.ratio,
+            spare: (u[DAMPING] - region.ratio * u[GAIN] - region.net).max(0.0),
+        };
+        let mut subproblem = Self {
+            pull: &jacobian * DVectorView::from(&first.prices[..]),
+            jacobian,
+            linear,
+            curvature,
+            hessian: convexified(curvature + bending, size(u), floor),
+            trust,
+            room,
+            active,
+            metric: Matrix4::identity(),
+            inverse_metric: Matrix4::identity(),
+            step: Vector4::zeros(),
+            relaxed: Vector4::zeros(),
+        };
+        subproblem.renew_metric(first.stiffness);
+        subproblem
+    }
+
+    pub fn step(&self) -> Vector4<f64> {
+        self.step
+    }
+
+    /// The active set without the trust region's bounds, which move with the settings.
+    pub fn active_limits(&self) -> Active {
+        let is_limit = |k: usize| self.step[k].abs() < self.trust[k];
+        let holds = std::array::from_fn(|k| if is_limit(k) { self.active.holds[k] } else { Hold::Free });
+        Active { holds, ..self.active }
+    }
+
+    /// One ADMM step from the accepted settings `u`.
+    pub fn iterate(&mut self, facts: &Facts, u: Vector4<f64>, order: &pb::Iterate) -> Result<Proposal> {
+        let pull = &self.jacobian * DVectorView::from(&order.prices[..]);
+        let target = self.relaxed - self.inverse_metric * (pull - self.pull);
+        let slope = self.linear + pull - self.metric * target;
+        let solved = self.room.minimise(&(self.hessian + self.metric), &slope, self.active);
+        (self.step, self.active) = solved.ok_or_else(|| {
+            Error::failure("the site's subproblem could not be solved")
+                .remedy("check that its limits and prices are in per unit of the study's base")
+        })?;
+        let force = self.metric * (self.step - target);
+        let residual = force.dot(&(self.step - target));
+        let coupling = if order.stiffness > 0.0 {
+            self.renew_metric(order.stiffness);
+            self.coupling()
+        } else {
+            Vec::new()
+        };
+        self.relaxed = self.step + self.inverse_metric * force * (order.relaxation - 1.0);
+        self.pull = pull;
+
+        let change = |curvature: Matrix4<f64>| self.step.dot(&(self.linear + curvature * self.step / 2.0));
+        let moved = |step: &Vector4<f64>| -> Vec<f64> { self.jacobian.tr_mul(step).data.into() };
+        let lengths = self.step.component_div(&self.trust).map(|x| x.powi(STEP_POWER));
+        Ok(Proposal {
+            convex_change: change(self.hessian),
+            cost_change: change(self.curvature),
+            residual,
+            lengths: [lengths[0] + lengths[1], lengths[2] + lengths[3]],
+            moved: moved(&self.step),
+            relaxed: moved(&self.relaxed),
+            rows: facts.scaling.rows(facts.region.clip(u + self.step).into()),
+            coupling,
+        })
+    }
+
+    /// Soft along free directions, `stiffness` times stiffer along the limits that hold the step.
+    fn renew_metric(&mut self, stiffness: f64) {
+        // Where the model is flat, the trust region sets the scale at which a price moves the step.
+        let scale = self.hessian.diagonal().zip_map(&self.trust, |h, trust| h.max(tune!("MF", 1e-3) / trust));
+        let held = |k: usize| self.active.holds[k] != Hold::Free || self.room.low[k] == self.room.high[k];
+        let extra = Vector4::from_fn(|k, _| scale[k] * if held(k) { stiffness } else { tune!("MX", 0.0) });
+        self.metric = self.hessian + Matrix4::from_diagonal(&extra);
+        if self.active.net {
+            let normal = self.room.normal();
+            self.metric += normal * normal.transpose() * (stiffness * scale[DAMPING]);
+        }
+        let diagonal = Matrix4::from_diagonal(&self.metric.diagonal().map(f64::recip));
+        self.inverse_metric = self.metric.cholesky().map_or(diagonal, |factor| factor.inverse());
+    }
+
+    /// The upper triangle of `A M⁻¹ Aᵀ`, by columns.
+    fn coupling(&self) -> Vec<f64> {
+        let rows = self.jacobian.as_slice().as_chunks::<4>().0;
+        let mut triangle = Vec::with_capacity(rows.len() * (rows.len() + 1) / 2);
+        for (j, row) in rows.iter().enumerate() {
+            let response = self.inverse_metric * Vector4::from(*row);
+            triangle.extend(rows[..=j].iter().map(|other| response.dot(&Vector4::from(*other))));
+        }
+        triangle
+    }
+}
+
+/// The transposed Jacobian of the rows at `u`, and their Hessians weighed by `prices`.
+fn linearise(scaling: &Scaling, u: Vector4<f64>, prices: &[f64]) -> (Matrix4xX<f64>, Matrix4<f64>) {
+    let mut jacobian = Matrix4xX::zeros(scaling.row_count());
+    let mut bending = Matrix4::zeros();
+    for k in 0..Scaling::TOTALS {
+        jacobian[(k, k)] = 1.0;
+    }
+    for (row, [shape, slope, bend]) in (Scaling::TOTALS..).zip(scaling.shapes(u[TIME])) {
+        jacobian[(GAIN, row)] = shape;
+        jacobian[(TIME, row)] = u[GAIN] * slope;
+        bending[(GAIN, TIME)] += prices[row] * slope;
+        bending[(TIME, TIME)] += prices[row] * u[GAIN] * bend;
+    }
+    bending[(TIME, GAIN)] = bending[(GAIN, TIME)];
+    (jacobian, bending)
+}
+
+/// `hessian` with each eigenvalue replaced by its magnitude, or by `floor`, in the settings' own `size`.
+fn convexified(hessian: Matrix4<f64>, size: Vector4<f64>, floor: f64) -> Matrix4<f64> {
+    const MOST_SWEEPS: usize = 200;
+    let sizes = size * size.transpose();
+    let relative = hessian.component_mul(&sizes);
+    let convex = match relative.try_symmetric_eigen(f64::EPSILON, MOST_SWEEPS) {
+        Some(mut eigen) => {
+            let floor = floor.max(1e-9 * eigen.eigenvalues.amax());
+            eigen.eigenvalues.apply(|value| *value = value.max(-*value * tune!("FLIP", 1.0)).max(floor));
+            eigen.recompose()
+        }
+        None => Matrix4::identity() * relative.norm().max(floor),
+    };
+    (convex + convex.transpose()).component_div(&sizes) / 2.0
+}

@@ -1,0 +1,116 @@
+//! A whole solve, in which one process plays every part.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use gridshape_agent::{Position, Site};
+use gridshape_common::{Allocation, Error, Privacy, Result, Settings, Status};
+use gridshape_coordinator::{Plan, Progress, Solver};
+use gridshape_proto::v1::Terms;
+use gridshape_study::Study;
+
+use crate::memory;
+
+/// How the coordinator reaches the sites. Both ways give the same bits.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Transport {
+    /// gRPC with mutual TLS, on a free loopback port.
+    #[default]
+    Grpc,
+    /// Function calls.
+    Memory,
+}
+
+/// How to run a [`Plan`]. Nothing here changes the result, but for noise.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// How the coordinator reaches the sites.
+    pub transport: Transport,
+    /// Where to record what the coordinator sends and receives.
+    pub transcript: Option<PathBuf>,
+    /// A delay added to each round trip.
+    pub latency: Duration,
+    /// Makes the sites' noise repeatable. Without it, noise comes from the system's randomness.
+    pub noise_seed: Option<u64>,
+    /// Set it to end the run as `interrupted`.
+    pub stop: Arc<AtomicBool>,
+}
+
+/// What a solve found.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Solved {
+    /// The result, with the sites' true prices in its objective.
+    pub allocation: Allocation,
+    /// Each site's true limits and prices.
+    pub positions: Vec<Position>,
+    /// The squared H2 norm of the even split, if the specification allows one.
+    pub even_split_cost: f64,
+    /// The mean bytes that an agent sent and received, over gRPC.
+    pub bytes_per_agent: Option<u64>,
+}
+
+/// Solves `study` by `plan`, and calls `progress` after each round.
+pub fn solve(
+    study: &Study,
+    plan: &Plan,
+    options: &Options,
+    progress: &mut dyn FnMut(&Progress),
+) -> Result<Solved> {
+    let solver = Solver::new(study.model().clone(), plan)?;
+    let terms = *solver.terms();
+    let names: Vec<String> = study.grid().sites.iter().map(|site| site.name.clone()).collect();
+    let positions: Vec<Position> = study.private().iter().map(|private| private.resolve(&terms)).collect();
+    let acted_on = acted_on(study, &terms, options)?;
+    let sites = acted_on.iter().map(|position| Site::new(&terms, position)).collect::<Result<Vec<_>>>()?;
+    let crossed: Vec<&str> =
+        names.iter().zip(&sites).filter(|(_, site)| site.is_crossed()).map(|(name, _)| &**name).collect();
+    let diagnosed = solver.outcome().is_some();
+
+    let (mut allocation, settings) = memory::run(solver, sites, &names, options, progress)?;
+    if allocation.status == Status::Infeasible && !diagnosed && !crossed.is_empty() {
+        allocation.reason += &format!(" This concerns {}.", crossed.join(", "));
+    }
+    complete(study, &positions, settings, &mut allocation)?;
+    Ok(Solved { allocation, positions, even_split_cost: terms.even_split_cost, bytes_per_agent: None })
+}
+
+/// The numbers that each site acts on.
+fn acted_on(study: &Study, terms: &Terms, _options: &Options) -> Result<Vec<Position>> {
+    Ok(study.private().iter().map(|private| private.resolve(terms)).collect())
+}
+
+/// Adds what only the sites know: their true prices and, in a sealed run, their settings.
+fn complete(
+    study: &Study,
+    positions: &[Position],
+    own: Vec<Option<Settings>>,
+    allocation: &mut Allocation,
+) -> Result<()> {
+    let grid = study.grid();
+    let own: Option<Vec<Settings>> = own.into_iter().collect();
+    let found = !matches!(allocation.status, Status::Infeasible | Status::Interrupted);
+    if let Some(settings) = own.filter(|_| found && allocation.privacy == Some(Privacy::Sealed)) {
+        let h2_squared = study.model().cost(&settings)?.h2_squared;
+        allocation.evaluations += 1;
+        allocation.sites = grid.named(&settings);
+        allocation.shaping_mismatch = Some(grid.shaping_mismatch(&settings));
+        (allocation.h2_squared, allocation.effort) = (Some(h2_squared), Some(grid.effort(h2_squared)));
+    }
+    let mut spend = 0.0;
+    for (site, position) in allocation.sites.iter().zip(positions) {
+        if let Some(limit) = position.broken_limit(site.settings) {
+            return Err(Error::failure(format!(
+                "site {}: the final settings break its limits.{limit}",
+                site.name
+            )));
+        }
+        spend += position.price.dot(site.settings);
+    }
+    allocation.objective = allocation.h2_squared.map(|h2_squared| h2_squared + spend);
+    Ok(())
+}
