@@ -1,0 +1,73 @@
+//! The Compose file: every party in a container that sees only its own folder.
+
+use std::path::Path;
+
+use gridshape_common::identity::Trust;
+use gridshape_common::{Result, files};
+
+use super::COORDINATOR;
+use super::workload::{IMAGE_USER, MOUNT, Workload, yaml};
+
+pub const FILE: &str = "compose.yaml";
+
+pub fn write(folder: &Path, workloads: &[Workload], image: &str, trust: &Trust) -> Result<()> {
+    let user = owner(folder).unwrap_or_else(|| format!("{IMAGE_USER}:{IMAGE_USER}"));
+    let services: String = workloads.iter().map(service).collect();
+    let text = format!(
+        r#"# `deploy/compose-up DIR` runs this file, and starts a killed container again.
+# The containers run as the user below, who must own the folders. If root does, first:
+#     chown -R {IMAGE_USER}:{IMAGE_USER} coordinator sites
+
+x-party: &party
+  image: "${{GRIDSHAPE_IMAGE:-{image}}}"
+  user: "${{GRIDSHAPE_USER:-{user}}}"
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  # While the coordinator is down, its name must fail here and not go to an outside resolver.
+  dns: [127.0.0.1]
+  dns_search: ["."]
+
+networks:
+  default:
+    internal: true
+
+services:
+{services}"#
+    );
+    files::write(&folder.join(FILE), text)?;
+    // Compose would otherwise take two deployments in folders of the same name for one.
+    files::write(&folder.join(".env"), format!("COMPOSE_PROJECT_NAME=gridshape-{:.8}\n", trust.fingerprint()))
+}
+
+fn service(workload: &Workload) -> String {
+    let name = &workload.name;
+    let command = yaml(workload.arguments(COORDINATOR));
+    let source = yaml(format!("./{}", workload.folder));
+    let mut text = format!(
+        "  {name}:
+    <<: *party
+    command: {command}
+    volumes:
+      - {{ type: bind, source: {source}, target: {MOUNT} }}
+"
+    );
+    if workload.is_coordinator() {
+        let test = yaml([vec!["CMD".to_owned()], workload.probe()].concat());
+        text += &format!("    healthcheck:\n      test: {test}\n      interval: 10s\n      timeout: 15s\n");
+    }
+    text
+}
+
+/// The `user:group` that owns `folder`, unless that is root.
+#[cfg(unix)]
+fn owner(folder: &Path) -> Option<String> {
+    use std::os::unix::fs::MetadataExt;
+    let found = folder.metadata().ok().filter(|found| found.uid() != 0)?;
+    Some(format!("{}:{}", found.uid(), found.gid()))
+}
+
+#[cfg(not(unix))]
+fn owner(_folder: &Path) -> Option<String> {
+    None
+}

@@ -1,0 +1,171 @@
+//! A deployment's folders, each all that one party needs.
+//!
+//! | Folder | Files beside `ca.pem`, `cert.pem` and `key.pem` |
+//! |---|---|
+//! | `coordinator` | `study.toml` without limits or prices, `coordinator.toml`, `removed.json` |
+//! | `sites/NAME` | `site.toml` without the network, `agent.toml` |
+//! | `observer` | `observer.toml` |
+
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+
+use gridshape_common::identity::{CERTIFICATE_FILE, Identity, REMOVED_FILE, Removed, Role};
+use gridshape_common::{Error, Privacy, Result, files};
+use gridshape_study::{SiteFile, Study};
+
+use super::address::Url;
+use super::config::{CoordinatorConfig, read_url, write_url};
+
+pub const STUDY_FILE: &str = "study.toml";
+pub const COORDINATOR_FILE: &str = "coordinator.toml";
+pub const SITE_FILE: &str = "site.toml";
+pub const AGENT_FILE: &str = "agent.toml";
+pub const OBSERVER_FILE: &str = "observer.toml";
+
+/// A party warns for this long before its certificate expires: time enough to reach the authority.
+const RENEWAL_NOTICE_DAYS: i64 = 30;
+
+/// What `gridshape coordinator` runs from.
+pub struct CoordinatorFolder {
+    /// The public part of the study.
+    pub study: Study,
+    pub config: CoordinatorConfig,
+    pub identity: Identity,
+    /// The list of removed certificates, for `Identity::server_config` and `Removed::read`.
+    pub removed: PathBuf,
+}
+
+impl CoordinatorFolder {
+    pub fn read(folder: &Path) -> Result<Self> {
+        let path = marker(folder, COORDINATOR_FILE, "a coordinator's", "DIR/coordinator")?;
+        let config = CoordinatorConfig::read(&path)?;
+        let identity = identity_of(folder, &Role::Coordinator)?;
+        let removed = folder.join(REMOVED_FILE);
+        Removed::read(&removed)?.check(identity.certificate()).map_err(|e| e.in_file(&removed))?;
+        let study = Study::read(&folder.join(STUDY_FILE))?;
+        if study.private() != study.public().private() {
+            return Err(Error::input("it holds sites' private data, which a coordinator would not use")
+                .in_file(folder.join(STUDY_FILE))
+                .remedy("move limits, prices, noise and privacy demands into each site's own site.toml"));
+        }
+        check_level(config.privacy, study.grid().sites.len()).map_err(|e| e.in_file(path))?;
+        Ok(Self { study, config, identity, removed })
+    }
+
+    pub fn write(folder: &Path, study: &Study, config: &CoordinatorConfig, own: &Identity) -> Result<()> {
+        let comment = "The public part of the study. Each site keeps its own limits and prices.".to_owned();
+        files::write_private(&folder.join(STUDY_FILE), study.public().to_toml(&[comment]))?;
+        config.write(&folder.join(COORDINATOR_FILE))?;
+        Removed::default().write(&folder.join(REMOVED_FILE))?;
+        own.write(folder)
+    }
+}
+
+/// What `gridshape agent` runs from. The certificate is that of the site that `site` names.
+pub struct SiteFolder {
+    pub site: SiteFile,
+    pub coordinator: Url,
+    pub identity: Identity,
+}
+
+impl SiteFolder {
+    pub fn read(folder: &Path) -> Result<Self> {
+        let (site, coordinator) = Self::read_uncertified(folder)?;
+        if matches!(folder.join(CERTIFICATE_FILE).try_exists(), Ok(false)) {
+            return Err(Error::input("this site has no certificate yet")
+                .in_file(folder)
+                .remedy("send request.pem to the authority, then run `gridshape site install`"));
+        }
+        let identity = identity_of(folder, &Role::Site(site.place.name.clone()))?;
+        Ok(Self { site, coordinator, identity })
+    }
+
+    /// The part that a site writes itself.
+    pub fn read_uncertified(folder: &Path) -> Result<(SiteFile, Url)> {
+        let site = SiteFile::read(&marker(folder, SITE_FILE, "a site's", "DIR/sites/NAME")?)?;
+        Ok((site, read_url(&folder.join(AGENT_FILE))?))
+    }
+
+    pub fn write(&self, folder: &Path) -> Result<()> {
+        files::write_private(&folder.join(SITE_FILE), self.site.to_toml())?;
+        write_url(&folder.join(AGENT_FILE), &self.coordinator)?;
+        self.identity.write(folder)
+    }
+}
+
+/// What `gridshape status` runs from: an observer's folder, a site's or the coordinator's own.
+pub struct ObserverFolder {
+    pub coordinator: Url,
+    pub identity: Identity,
+}
+
+impl ObserverFolder {
+    pub fn read(folder: &Path) -> Result<Self> {
+        let coordinator = if folder.join(COORDINATOR_FILE).exists() {
+            dial_locally(CoordinatorConfig::read(&folder.join(COORDINATOR_FILE))?.listen)
+        } else if folder.join(AGENT_FILE).exists() {
+            read_url(&folder.join(AGENT_FILE))?
+        } else {
+            read_url(&marker(folder, OBSERVER_FILE, "an observer's", "DIR/observer")?)?
+        };
+        Ok(Self { coordinator, identity: Identity::read(folder)? })
+    }
+
+    pub fn write(&self, folder: &Path) -> Result<()> {
+        write_url(&folder.join(OBSERVER_FILE), &self.coordinator)?;
+        self.identity.write(folder)
+    }
+}
+
+/// Refuses a privacy level that a deployment of so many sites cannot run at.
+pub fn check_level(privacy: Privacy, sites: usize) -> Result<()> {
+    match privacy {
+        Privacy::Plain => {
+            Err(Error::input("`plain` shows every site's every message, so no deployment runs it")
+                .remedy("use `masked`, which gives the same result, or `sealed`"))
+        }
+        Privacy::Sealed if sites < Privacy::FEWEST_SITES => Err(Error::input(format!(
+            "`sealed` needs at least {} sites, since a sum of {sites} hides nothing",
+            Privacy::FEWEST_SITES
+        ))
+        .remedy("use `masked`, with noise on the numbers that must stay private")),
+        _ => Ok(()),
+    }
+}
+
+/// Where a coordinator that listens on `listen` is reached from its own machine.
+pub fn dial_locally(listen: SocketAddr) -> Url {
+    let host = match listen {
+        _ if !listen.ip().is_unspecified() => listen.ip().to_string(),
+        SocketAddr::V4(_) => Ipv4Addr::LOCALHOST.to_string(),
+        SocketAddr::V6(_) => Ipv6Addr::LOCALHOST.to_string(),
+    };
+    Url { host, port: listen.port() }
+}
+
+/// The path of the file that makes `folder` the kind of folder that it should be.
+fn marker(folder: &Path, file: &str, whose: &str, example: &str) -> Result<PathBuf> {
+    let path = folder.join(file);
+    if folder.is_file() || matches!(path.try_exists(), Ok(false)) {
+        let fault = if folder.exists() { format!("it has no {file}") } else { "it does not exist".into() };
+        return Err(Error::input(format!("this is not {whose} folder: {fault}"))
+            .in_file(folder)
+            .remedy(format!("name {example}, of the DIR that `gridshape provision` wrote")));
+    }
+    Ok(path)
+}
+
+fn identity_of(folder: &Path, role: &Role) -> Result<Identity> {
+    let identity = Identity::read(folder)?;
+    if identity.role() != role {
+        return Err(Error::input(format!("this is the certificate of {}, not of {role}", identity.role()))
+            .in_file(folder.join(CERTIFICATE_FILE))
+            .remedy("each folder needs the certificate and the key that were made for it"));
+    }
+    let validity = identity.certificate().validity();
+    if validity.days_left() < RENEWAL_NOTICE_DAYS {
+        let last_day = validity.last_day();
+        tracing::warn!("the certificate of {role} expires on {last_day}; see `gridshape authority renew`");
+    }
+    Ok(identity)
+}
