@@ -1,8 +1,12 @@
 //! A grid reduced onto its devices, ready for Gramian evaluations.
 
+use std::fmt;
+use std::sync::Arc;
+
 use gridshape_common::{Result, Settings};
 
-use crate::Grid;
+use crate::network::Network;
+use crate::{Grid, cost};
 
 /// Why a network cannot be used.
 #[derive(Clone, Debug, PartialEq)]
@@ -18,6 +22,8 @@ pub enum NetworkFault {
         /// The index of the line that is most to blame.
         line: usize,
     },
+    /// The buses are so entangled that eliminating them would take gigabytes. No power grid is like that.
+    TooMeshed,
 }
 
 /// The squared H2 norm at some settings, and its exact gradient.
@@ -31,16 +37,17 @@ pub struct Cost {
 }
 
 /// A grid with its reduced Laplacian.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Model {
     grid: Grid,
-    laplacian: Vec<f64>,
+    network: Arc<Network>,
 }
 
 impl Model {
     /// Kron-reduces the network onto the device buses, and checks that it is stable.
     pub fn new(grid: Grid) -> std::result::Result<Self, NetworkFault> {
-        Ok(Self { grid, laplacian: Vec::new() })
+        let network = Arc::new(Network::reduce(&grid)?);
+        Ok(Self { grid, network })
     }
 
     /// The grid that was reduced.
@@ -50,16 +57,24 @@ impl Model {
 
     /// 2π·frequency times the reduced Laplacian: n × n, symmetric, in the order of [`Grid::device_buses`].
     pub fn laplacian(&self) -> &[f64] {
-        &self.laplacian
+        &self.network.laplacian
     }
 
     /// How a unit injection at any `bus` spreads over the device buses; `None` for an unknown bus.
-    pub fn injection(&self, _bus: u64) -> Option<Vec<f64>> {
-        unimplemented!()
+    pub fn injection(&self, bus: u64) -> Option<Vec<f64>> {
+        self.network.injection(bus)
     }
 
     /// The cost at the sites' `settings`. A pure function: the same settings give the same bits.
-    pub fn cost(&self, _settings: &[Settings]) -> Result<Cost> {
-        unimplemented!()
+    ///
+    /// It is an error if some oscillation never dies out, since the cost is then infinite.
+    pub fn cost(&self, settings: &[Settings]) -> Result<Cost> {
+        cost::evaluate(&self.grid, self.network.root.as_ref(), settings)
+    }
+}
+
+impl fmt::Debug for Model {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Model").field("grid", &self.grid).finish_non_exhaustive()
     }
 }

@@ -1,0 +1,137 @@
+//! The fast path: both Gramians in the coordinates of the modes.
+//!
+//! Let mode k have the eigenvalue `λ_k`, the powers `f_k` (a column of `CV`), the speeds `u_k`, and the
+//! excitation `w_k` (a row of `V⁻¹W`). The Gramians are Gram matrices with Cauchy weights:
+//!
+//! ```text
+//! Q_jk = −f_jᵀf_k / (λ_j + λ_k)        P_jk = −w_jᵀw_k / (λ_j + λ_k)
+//! ```
+//!
+//! A change in site i's admittance `y(s) = m s + d − ρ/(σs + 1)` acts as a power injected at its bus. Closing
+//! the H2 inner product over the right half-plane, at `μ = −λ_k`, gives
+//!
+//! ```text
+//! dJ = −2 Σ_k dy(μ) (α b + a β + μ α β) + a b (dy(μ) − dy(0))/μ
+//! ```
+//!
+//! with `α = (Qw)_ki`, `β = (Pu)_ki`, and the steady parts `a = f_ki − f_kᵀy(0)/Σy(0)`, `b = Σw_k/Σy(0)`.
+//! It needs only the sites' columns, and no state for a filter whose gain is zero.
+
+use faer::linalg::solvers::{PartialPivLu, Solve};
+use faer::{Mat, MatRef, c64};
+use gridshape_common::Settings;
+
+use super::modes::{Mode, Modes};
+use super::system::System;
+use crate::Cost;
+use crate::dense::{gram, inner, probe, product};
+
+/// The largest residual of a Lyapunov equation, relative to its terms. Real grids leave about 1e-13.
+const LARGEST_RESIDUAL: f64 = 1e-10;
+
+/// The cost from `modes`; `None` if they are too inaccurate or too near to parallel.
+pub(super) fn cost(system: &System, modes: &Modes) -> Option<Cost> {
+    let (v, w) = (modes.vectors.as_ref(), system.departures());
+    let excite = || {
+        let factors = v.partial_piv_lu();
+        let excitations = factors.solve(&w);
+        (factors, excitations)
+    };
+    let observe = || {
+        let powers = product(system.root, v.subrows(0, system.angles()));
+        (lyapunov(gram(powers.as_ref()), &modes.modes, |value| value), powers)
+    };
+    let ((factors, excitations), (q, powers)) = rayon::join(excite, observe);
+    let (p, qw) = rayon::join(
+        || lyapunov(gram(excitations.transpose()), &modes.modes, |value| value.conj()),
+        || product(q.as_ref(), excitations.as_ref()),
+    );
+    let h2_squared = inner(excitations.as_ref(), qw.as_ref());
+    let solution = Solution { system, modes, factors, powers, excitations, p, q, qw };
+    let (holds, gradient) = rayon::join(|| solution.holds(w.as_ref()), || solution.gradient());
+    holds.then_some(Cost { h2_squared, gradient })
+}
+
+/// Every matrix is real: a pair of modes has two rows or columns.
+struct Solution<'a> {
+    system: &'a System<'a>,
+    modes: &'a Modes,
+    factors: PartialPivLu<f64>,
+    powers: Mat<f64>,
+    excitations: Mat<f64>,
+    p: Mat<f64>,
+    q: Mat<f64>,
+    qw: Mat<f64>,
+}
+
+impl Solution<'_> {
+    /// Whether both Lyapunov equations hold on a probe, in the original coordinates.
+    fn holds(&self, w: MatRef<f64>) -> bool {
+        let (a, c, v) = (self.system.dynamics(), self.system.output(), self.modes.vectors.as_ref());
+        let p = |z: MatRef<f64>| {
+            product(v, product(self.p.as_ref(), product(v.transpose(), z).as_ref()).as_ref())
+        };
+        let q = |z: MatRef<f64>| {
+            self.factors.solve_transpose(product(self.q.as_ref(), self.factors.solve(z).as_ref()))
+        };
+        residual(a.as_ref(), w, p) <= LARGEST_RESIDUAL
+            && residual(a.transpose(), c.transpose(), q) <= LARGEST_RESIDUAL
+    }
+
+    fn gradient(&self) -> Vec<Settings> {
+        let (system, (shares, total)) = (self.system, self.system.steady_shares());
+        let site_speeds = self.modes.vectors.subrows(system.speed(system.first_site()), system.sites);
+        let pu = product(self.p.as_ref(), site_speeds.transpose());
+        let steady_power =
+            product(MatRef::from_row_major_slice(&shares, 1, shares.len()), self.powers.as_ref());
+        let steady_speed: Vec<f64> = self.excitations.row_iter().map(|row| row.sum() / total).collect();
+        let by_site = |site: usize| {
+            let device = system.first_site() + site;
+            let (x, mut sums) = (system.devices[device], [0.0; 4]);
+            for mode in &self.modes.modes {
+                // A pair's row of V⁻¹ is half the conjugate of what is read, and its partner doubles the term.
+                let (mu, alpha) = (-mode.value, mode.read(|k| self.qw[(k, device)]));
+                let beta = mode.read(|k| pu[(k, site)]).conj() / x.inertia.sqrt();
+                let a = mode.read(|k| self.powers[(device, k)] - steady_power[(0, k)]);
+                let b = mode.read(|k| steady_speed[k]).conj();
+                let (moving, steady, lag) =
+                    (alpha * (b + mu * beta) + a * beta, a * b, (x.time * mu + 1.0).inv());
+                let by_inertia = mu * moving + steady;
+                let terms =
+                    [by_inertia, moving, lag * (x.time * steady - moving), -x.gain * lag * lag * by_inertia];
+                sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum -= 2.0 * term.re);
+            }
+            Settings::from(sums)
+        };
+        (0..system.sites).map(by_site).collect()
+    }
+}
+
+/// The residual of `AX + XAᵀ + WWᵀ = 0` on a probe, over the size of its terms.
+fn residual(a: MatRef<f64>, w: MatRef<f64>, x: impl Fn(MatRef<f64>) -> Mat<f64>) -> f64 {
+    let z = probe(a.nrows());
+    let left = product(a, x(z.as_ref()).as_ref());
+    let right = x(product(a.transpose(), z.as_ref()).as_ref());
+    let source = product(w, product(w.transpose(), z.as_ref()).as_ref());
+    (&left + &right + &source).norm_l2() / (left.norm_l2() + right.norm_l2() + source.norm_l2())
+}
+
+/// Solves `ΛᵀX + XΛ + G = 0` in place, block by block, where Λ has the eigenvalues `value(λ)`.
+fn lyapunov(mut g: Mat<f64>, modes: &[Mode], value: impl Fn(c64) -> c64) -> Mat<f64> {
+    for &column in modes {
+        for &row in modes {
+            let re = row.read(|i| g[(i, column.at)]);
+            let im = if column.is_pair() { row.read(|i| g[(i, column.at + 1)]) * c64::I } else { c64::ZERO };
+            let (left, right) = (value(row.value), value(column.value));
+            let (same, crossed) = (-(re + im) / (left + right), -(re - im) / (left + right.conj()));
+            let block = [(same + crossed) / 2.0, (crossed - same) * c64::I / 2.0];
+            for (j, entry) in (column.at..).zip(&block[..1 + usize::from(column.is_pair())]) {
+                g[(row.at, j)] = entry.re;
+                if row.is_pair() {
+                    g[(row.at + 1, j)] = entry.im;
+                }
+            }
+        }
+    }
+    g
+}
