@@ -1,12 +1,32 @@
 //! `gridshape generate`.
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use gridshape_common::Result;
+use gridshape_common::{Result, files};
+use gridshape_study::Study;
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// How many buses the grid has, from 2 to 100000
+    #[arg(long, value_name = "N")]
+    buses: usize,
+    /// How many of them have a site
+    #[arg(long, value_name = "N")]
+    sites: usize,
+    /// The same seed gives the same study
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// The study file to write
+    #[arg(short, long, value_name = "STUDY")]
+    output: PathBuf,
+}
 
-pub fn run(_args: Args) -> Result<ExitCode> {
-    unimplemented!()
+pub fn run(Args { buses, sites, seed, output }: Args) -> Result<ExitCode> {
+    let study = Study::generate(buses, sites, seed)?;
+    let origin = format!("A made-up grid: gridshape generate --buses {buses} --sites {sites} --seed {seed}");
+    files::write(&output, study.to_toml(&[origin]))?;
+    let (generators, lines) = (study.grid().generators.len(), study.grid().lines.len());
+    tracing::info!(buses, lines, generators, sites, "wrote {}", output.display());
+    Ok(ExitCode::SUCCESS)
 }
