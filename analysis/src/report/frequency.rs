@@ -1,0 +1,87 @@
+//! Every bus's frequency, and how much it matters where the loss is.
+
+use gridshape_study::Quantity::{Frequency, Power};
+
+use super::evidence::{Evidence, Loss};
+use super::markup::{self, WIDTH, figure, percent};
+use crate::plot::{self, Axis, Chart, Colour, Marker, Series};
+use crate::simulation::Response;
+
+pub fn section(evidence: &Evidence) -> String {
+    let chosen = if evidence.options.bus.is_some() {
+        "The chosen loss."
+    } else {
+        "The loss with the largest overshoot."
+    };
+    let mut parts = vec![buses(evidence, &evidence.plotted, chosen)];
+    parts.extend(
+        evidence
+            .widest_swing
+            .iter()
+            .map(|loss| buses(evidence, loss, "The loss with the largest swing of one bus.")),
+    );
+    parts.push(ranking(evidence));
+    markup::section("Frequency response", parts)
+}
+
+/// Empty axes for frequency over time.
+pub fn chart(evidence: &Evidence, subject: &str, bus: u64) -> Chart {
+    let imbalance = evidence.measure(Power, evidence.grid().spec.imbalance);
+    Chart::new(Axis::tight("Time (s)"), Axis::linear("Frequency deviation (Hz)"))
+        .title(&format!("{subject} after a loss of {imbalance} at bus {bus}"))
+        .size(WIDTH, 340.0)
+}
+
+/// The first-order response that was specified.
+pub fn target(evidence: &Evidence, Loss { traces, .. }: &Loss) -> Series {
+    Series::line("First-order target", evidence.points(&traces.times, &traces.target, Frequency))
+        .colour(Colour::BLACK)
+        .dashed()
+}
+
+fn buses(evidence: &Evidence, loss: &Loss, why: &str) -> String {
+    let Loss { response, traces } = loss;
+    let line =
+        |name: &str, trace: &[f64]| Series::line(name, evidence.points(&traces.times, trace, Frequency));
+    let mut chart = chart(evidence, "Every bus", response.bus);
+    for (device, trace) in traces.frequency.iter().enumerate() {
+        let generator = device < evidence.grid().generators.len();
+        let (name, colour) = if generator { ("Generators", Colour::GREY) } else { ("Sites", Colour::SKY) };
+        chart = chart.with(line(name, trace).colour(colour).faint());
+    }
+    let chart = chart
+        .with(line("Centre of inertia", &traces.centre).colour(Colour::VERMILION))
+        .with(target(evidence, loss));
+    let caption = format!(
+        "{why} The centre of inertia overshoots by {}. The largest deviation is {}, at bus {}.",
+        percent(response.overshoot),
+        evidence.measure(Frequency, response.worst_bus_deviation),
+        response.worst_bus
+    );
+    figure(&chart.svg(), &caption)
+}
+
+fn ranking(evidence: &Evidence) -> String {
+    let hertz = evidence.grid().frequency_hz;
+    let panel = |title: &str, unit: &str, measure: &dyn Fn(&Response) -> f64| {
+        let mut values: Vec<f64> = evidence.screen.responses().iter().map(measure).collect();
+        values.sort_by(|a, b| b.total_cmp(a));
+        let points = (1..).zip(values).map(|(rank, value)| [f64::from(rank), value]);
+        Chart::new(Axis::count("Bus of the loss, ranked from the worst"), Axis::linear(unit).including(0.0))
+            .title(title)
+            .size(WIDTH / 2.0, 230.0)
+            .with(Series::scatter("One loss", points).marker(Marker::CIRCLE))
+    };
+    let steady = hertz * evidence.plotted.response.steady_state;
+    let steady = [1, evidence.screen.responses().len()].map(|rank| [rank as f64, steady]);
+    let panels = [
+        panel("Overshoot of the centre of inertia", "Overshoot (%)", &|response| 100.0 * response.overshoot),
+        panel("Largest deviation of a single bus", "Deviation (Hz)", &|response| {
+            hertz * response.worst_bus_deviation
+        })
+        .with(Series::line("Steady state", steady).colour(Colour::BLACK).dashed()),
+    ];
+    let caption = "In a tightly connected grid it would not matter where the loss is: the overshoot would be zero, and no \
+                   bus would pass the steady state. A bus with no generator or site is screened only if it can be the worst.";
+    figure(&plot::side_by_side(&panels), caption)
+}

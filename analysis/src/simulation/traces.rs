@@ -1,0 +1,149 @@
+//! The signals over time, for plots and for CSV files.
+
+use gridshape_common::{Error, Result, text};
+use gridshape_grid::Grid;
+
+use super::Simulation;
+use super::signals::Signals;
+
+/// A response has settled when no signal can leave this fraction of the steady state, or of the loss.
+const SETTLED: f64 = 1e-3;
+/// The sampling error that is aimed at, as the same fraction; more where the samples would be too many.
+const SAMPLING: f64 = 1e-4;
+/// The fewest samples of a trace, so that it is smooth where nothing fast happens.
+const FEWEST_SAMPLES: usize = 400;
+/// How many samples are taken with one step, and computed at once.
+const STRETCH: usize = 64;
+
+/// The response to one loss over time, in per unit. Frequencies fall and powers rise.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Traces {
+    /// The times since the loss, in seconds.
+    pub times: Vec<f64>,
+    /// The frequency deviation of the centre of inertia.
+    pub centre: Vec<f64>,
+    /// The first-order response that the specification asks for.
+    pub target: Vec<f64>,
+    /// The frequency deviation of each device, in the order of `Grid::device_buses`.
+    pub frequency: Vec<Vec<f64>>,
+    /// The extra power of each device, in the same order.
+    pub power: Vec<Vec<f64>>,
+}
+
+impl Simulation<'_> {
+    /// The time after the loss at `bus` from which every frequency and power stays within 0.1% of the steady
+    /// state and of the loss.
+    pub fn horizon(&self, bus: u64) -> Result<f64> {
+        let signals = self.measured(bus)?;
+        Ok(signals.iter().map(|(signals, size)| settling_time(signals, SETTLED * size)).fold(0.0, f64::max))
+    }
+
+    /// The time from which the centre of inertia stays within `fraction` of its steady state.
+    pub fn settling_time(&self, bus: u64, fraction: f64) -> Result<f64> {
+        let centre = self.modes.centre(&self.losses(&[bus])?);
+        Ok(settling_time(&centre, fraction * centre.settled(0, 0).abs()))
+    }
+
+    /// Times from 0 to `until` that are close where the response is fast: no more than about `most`.
+    pub fn times(&self, bus: u64, until: f64, most: usize) -> Result<Vec<f64>> {
+        let (signals, mut error) = (self.measured(bus)?, SAMPLING);
+        loop {
+            if let Some(times) = graded(signals.clone(), until, error, most.max(2 * FEWEST_SAMPLES)) {
+                return Ok(times);
+            }
+            error *= 3.0;
+        }
+    }
+
+    /// The response to the loss at `bus`, exact at each of `times`.
+    pub fn traces(&self, bus: u64, times: Vec<f64>) -> Result<Traces> {
+        let (loss, spec) = (self.losses(&[bus])?, self.grid().spec);
+        let by_row = |signals: Signals| {
+            let samples: Vec<Vec<f64>> =
+                times.chunks(4 * STRETCH).flat_map(|times| signals.sample(times)).collect();
+            (0..signals.height())
+                .map(|row| samples.iter().map(|values| values[row]).collect())
+                .collect::<Vec<_>>()
+        };
+        let target = |time: &f64| spec.steady_state * (-time * spec.rocof / spec.steady_state).exp_m1();
+        Ok(Traces {
+            centre: by_row(self.modes.centre(&loss)).remove(0),
+            target: times.iter().map(target).collect(),
+            frequency: by_row(self.modes.frequency(&loss)),
+            power: by_row(self.modes.power(&loss, 0)),
+            times,
+        })
+    }
+
+    /// The frequencies and the powers, each with the size that it is measured against.
+    fn measured(&self, bus: u64) -> Result<[(Signals, f64); 2]> {
+        let loss = self.losses(&[bus])?;
+        let frequency = self.modes.frequency(&loss);
+        let steady_state = frequency.settled(0, 0).abs();
+        Ok([(frequency, steady_state), (self.modes.power(&loss, 0), self.grid().spec.imbalance)])
+    }
+}
+
+/// The time, to 5%, from which the envelopes keep every signal within `band` of its final value.
+fn settling_time(signals: &Signals, band: f64) -> f64 {
+    let (mut early, mut late) = (1e-6_f64, 1e12);
+    while late > 1.05 * early {
+        let (middle, mut later) = ((early * late).sqrt(), signals.clone());
+        later.advance(middle);
+        *(if later.envelopes().iter().all(|&size| size <= band) { &mut late } else { &mut early }) = middle;
+    }
+    late
+}
+
+/// The times that sample `signals` to this relative `error`, unless they are more than `most`.
+fn graded(mut signals: [(Signals, f64); 2], until: f64, error: f64, most: usize) -> Option<Vec<f64>> {
+    let (mut times, mut now) = (Vec::new(), 0.0);
+    while now < until {
+        let steps = signals.iter().map(|(signals, size)| signals.step(&[error * size]));
+        let longest = until / FEWEST_SAMPLES as f64;
+        // Once the error is as large as the signals, only the number of samples is left to respect.
+        let step = if error > 1.0 { longest } else { steps.fold(longest, f64::min) };
+        times.extend(
+            (0..STRETCH).map(|k| now + k as f64 * step).take_while(|&time| time < until - step / 2.0),
+        );
+        now += STRETCH as f64 * step;
+        signals.iter_mut().for_each(|(signals, _)| signals.advance(STRETCH as f64 * step));
+        if times.len() > most {
+            return None;
+        }
+    }
+    times.push(until);
+    Some(times)
+}
+
+impl Traces {
+    /// A table with a row for each time: frequency deviations in Hz, then extra powers in MW.
+    pub fn to_csv(&self, grid: &Grid) -> Result<Vec<u8>> {
+        let generators = grid.generators.iter().map(|generator| format!("generator {}", generator.bus));
+        let devices: Vec<String> =
+            generators.chain(grid.sites.iter().map(|site| format!("site {}", site.name))).collect();
+        let mut columns = vec![
+            ("centre of inertia (Hz)".to_owned(), &self.centre, grid.frequency_hz),
+            ("target (Hz)".to_owned(), &self.target, grid.frequency_hz),
+        ];
+        for (traces, unit, base) in
+            [(&self.frequency, "Hz", grid.frequency_hz), (&self.power, "MW", grid.base_mva)]
+        {
+            columns.extend(
+                devices.iter().zip(traces).map(|(device, trace)| (format!("{device} ({unit})"), trace, base)),
+            );
+        }
+        let failed = |e: &dyn std::error::Error| Error::failure(format!("cannot write CSV: {e}"));
+        let mut table = csv::Writer::from_writer(Vec::new());
+        let header = std::iter::once("time (s)").chain(columns.iter().map(|(name, ..)| name.as_str()));
+        table.write_record(header).map_err(|e| failed(&e))?;
+        for (k, &time) in self.times.iter().enumerate() {
+            let values = columns.iter().map(|(_, trace, base)| format!("{:.6e}", trace[k] * base));
+            table
+                .write_record(std::iter::once(text::significant(time, 10)).chain(values))
+                .map_err(|e| failed(&e))?;
+        }
+        table.into_inner().map_err(|e| failed(&e))
+    }
+}
