@@ -2,12 +2,20 @@
 
 use prost::Message;
 
+/// The fields of type `bytes`, which a transcript holds in hexadecimal.
+const BYTES: [&str; 4] =
+    ["Answer.sums", "SignedKey.public_key", "SignedKey.certificate", "SignedKey.signature"];
+
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=gridshape");
     let descriptors = protox::compile(["gridshape/v1/solver.proto", "gridshape/v1/service.proto"], ["."])?;
     let out = std::path::PathBuf::from(std::env::var("OUT_DIR")?);
     std::fs::write(out.join("descriptors.bin"), descriptors.encode_to_vec())?;
-    tonic_prost_build::configure()
+    BYTES
+        .iter()
+        .fold(tonic_prost_build::configure(), |all, field| {
+            all.field_attribute(field, "#[serde(with = \"crate::hex\")]")
+        })
         .type_attribute(".", "#[derive(serde::Serialize, serde::Deserialize)]")
         .message_attribute(".", "#[serde(default)]")
         .enum_attribute(".", "#[serde(rename_all = \"snake_case\")]")

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use gridshape_proto::v1 as pb;
 use serde::{Deserialize, Serialize};
 
 /// The privacy levels, from the weakest to the strongest.
@@ -53,5 +54,22 @@ impl FromStr for Privacy {
             .into_iter()
             .find(|level| text.trim().eq_ignore_ascii_case(&level.to_string()))
             .ok_or_else(|| "the privacy levels are plain, masked and sealed".to_owned())
+    }
+}
+
+impl From<Privacy> for pb::Privacy {
+    fn from(privacy: Privacy) -> Self {
+        match privacy {
+            Privacy::Plain => Self::Plain,
+            Privacy::Masked => Self::Masked,
+            Privacy::Sealed => Self::Sealed,
+        }
+    }
+}
+
+impl Privacy {
+    /// The level that a message names, if it is a known one.
+    pub fn from_wire(level: pb::Privacy) -> Option<Self> {
+        [Self::Plain, Self::Masked, Self::Sealed].into_iter().find(|&known| pb::Privacy::from(known) == level)
     }
 }

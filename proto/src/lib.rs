@@ -1,5 +1,9 @@
 //! The gRPC contract between the coordinator and the sites, generated from `gridshape/v1/*.proto`.
 
+mod hex;
+
+use std::time::Duration;
+
 /// Version 1 of the protocol.
 #[allow(missing_docs, clippy::all)]
 pub mod v1 {
@@ -8,3 +12,15 @@ pub mod v1 {
 
 /// The encoded `FileDescriptorSet` of the protocol, for gRPC reflection.
 pub const DESCRIPTORS: &[u8] = tonic::include_file_descriptor_set!("descriptors");
+
+/// The version that an agent states in its `Hello`.
+pub const VERSION: u32 = 1;
+
+/// No message may be longer, in bytes.
+pub const LARGEST_MESSAGE: usize = 16 << 20;
+
+/// After so long a silence, either side pings the other.
+pub const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(5);
+
+/// A peer that leaves a ping unanswered for so long is taken for dead. A busy one still answers.
+pub const KEEPALIVE_PATIENCE: Duration = Duration::from_secs(10);
