@@ -12,6 +12,9 @@ use crate::{Error, Result, text};
 /// One mebibyte, for stating size limits.
 pub const MIB: u64 = 1 << 20;
 
+/// Starts the name of a file that is still being written.
+pub(crate) const PARTIAL_PREFIX: &str = ".partial-";
+
 /// Reads a file of at most `limit` bytes. A missing or longer file is bad input.
 pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let unreadable = |e: io::Error| {
@@ -108,7 +111,7 @@ fn replace(path: &Path, contents: &[u8], mode: u32) -> io::Result<()> {
     let folder = path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
     std::fs::create_dir_all(folder)?;
     let mut builder = tempfile::Builder::new();
-    builder.prefix(".partial-");
+    builder.prefix(PARTIAL_PREFIX);
     #[cfg(unix)]
     builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(mode));
     #[cfg(not(unix))]

@@ -10,6 +10,7 @@ pub mod replies;
 mod scaling;
 mod settings;
 pub mod shaping;
+pub mod store;
 pub mod sums;
 pub mod text;
 

@@ -1,1 +1,168 @@
-//! A real coordinator and its agents on a loopback port.
+//! A whole run over gRPC in one process: the deployed service and client, on a loopback port, with
+//! throw-away certificates and nothing on disk.
+
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use gridshape_agent::Position;
+use gridshape_agent::client::{Agent, Dialer, consent};
+use gridshape_common::identity::{Authority, Role};
+use gridshape_common::{Allocation, Error, Result, Settings, Status};
+use gridshape_coordinator::service::{self, Listener, Run, Served};
+use gridshape_coordinator::{Plan, Progress, Solver, transcript};
+use gridshape_proto::v1 as pb;
+use gridshape_study::Study;
+use tokio::runtime::{Builder, Runtime};
+use tokio::task::JoinSet;
+
+/// What a caller may add to a run. None of it changes the result.
+#[derive(Default)]
+#[non_exhaustive]
+pub struct Options<'a> {
+    /// Where to record all that the coordinator sends and receives.
+    pub transcript: Option<transcript::Writer>,
+    /// Called after each round, on the calling thread.
+    pub progress: Option<&'a mut dyn FnMut(&Progress)>,
+    /// Once it is set, the run ends as `interrupted`.
+    pub stop: Arc<AtomicBool>,
+    /// A delay that is added to each round trip.
+    pub latency: Duration,
+}
+
+/// A run that has ended, or was interrupted.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Finished {
+    /// The coordinator's result.
+    pub allocation: Allocation,
+    /// Each site's own final settings. None if the run was interrupted or needed no round.
+    pub settings: Option<Vec<Settings>>,
+    /// The bytes of the messages that an agent sent, on average.
+    pub bytes_sent: u64,
+    /// The bytes of the messages that an agent received, on average.
+    pub bytes_received: u64,
+}
+
+/// Each agent's index and final settings.
+type Agents = JoinSet<Result<(usize, Option<Settings>)>>;
+
+/// Runs `solver`, which is new and of this study and plan, with sites that act on `positions`.
+///
+/// It blocks. The coordinator has the calling thread to itself, so that a round passes between no two threads
+/// on its side, and the agents share one thread for each core.
+pub fn run(
+    study: &Study,
+    plan: &Plan,
+    solver: Solver,
+    positions: &[Position],
+    options: Options<'_>,
+) -> Result<Finished> {
+    for (place, private) in study.grid().sites.iter().zip(study.private()) {
+        consent(&place.name, private, plan.privacy, positions.len())?;
+    }
+    if let Some(outcome) = solver.outcome() {
+        let allocation = outcome.allocation.clone();
+        return Ok(Finished { allocation, settings: None, bytes_sent: 0, bytes_received: 0 });
+    }
+    let (home, workers) =
+        (runtime(&mut Builder::new_current_thread())?, runtime(&mut Builder::new_multi_thread())?);
+    home.block_on(async {
+        let authority = Arc::new(Authority::generate()?);
+        let listener =
+            Listener::bind((Ipv4Addr::LOCALHOST, 0).into(), &authority.issue(Role::Coordinator)?, None)?;
+        let mut agents = Agents::new();
+        for (site, &position) in positions.iter().enumerate() {
+            let agent = attend(agent(study, site, &authority)?, site, position, listener.address().port());
+            agents.spawn_on(agent, workers.handle());
+        }
+        let run = Run::in_memory(study.model().clone(), plan, solver);
+        let mut settings = vec![None; positions.len()];
+        let served =
+            supervise(service::serve(listener, run, options.into()), &mut agents, &mut settings).await?;
+        let mean = |bytes: fn(&pb::SiteStatus) -> u64| {
+            served.sites.iter().map(bytes).sum::<u64>() / positions.len() as u64
+        };
+        let (bytes_sent, bytes_received) = (mean(|site| site.bytes_received), mean(|site| site.bytes_sent));
+        Ok(Finished {
+            allocation: served.allocation,
+            settings: settings.into_iter().collect(),
+            bytes_sent,
+            bytes_received,
+        })
+    })
+}
+
+fn agent(study: &Study, site: usize, authority: &Authority) -> Result<Agent> {
+    let (grid, place) = (study.grid(), &study.grid().sites[site]);
+    Ok(Agent {
+        name: place.name.clone(),
+        bus: place.bus,
+        base_mva: grid.base_mva,
+        frequency_hz: grid.frequency_hz,
+        private: study.private()[site].clone(),
+        identity: authority.issue(Role::Site(place.name.clone()))?,
+    })
+}
+
+/// Nothing on loopback is mended by dialling again, so the agent has no grace.
+async fn attend(
+    agent: Agent,
+    site: usize,
+    position: Position,
+    port: u16,
+) -> Result<(usize, Option<Settings>)> {
+    let dialer = Dialer::new(&Ipv4Addr::LOCALHOST.to_string(), port, &agent.identity)?.in_process();
+    match agent.run(&dialer, Duration::ZERO, None, Box::new(move |_| Ok(position))).await {
+        Ok(ending) => Ok((site, ending.settings)),
+        Err(error) if error.cause().starts_with("cannot reach") => {
+            Err(error.remedy("allow two open files for each site (`ulimit -n`), or use --transport memory"))
+        }
+        Err(error) => Err(error.about(format_args!("site {}", agent.name))),
+    }
+}
+
+/// Serves until the run ends or an agent fails, and gathers the agents' `settings`.
+async fn supervise(
+    serving: impl Future<Output = Result<Served>>,
+    agents: &mut Agents,
+    settings: &mut [Option<Settings>],
+) -> Result<Served> {
+    let mut serving = std::pin::pin!(serving);
+    let mut gathering = std::pin::pin!(async {
+        while let Some(ended) = agents.join_next().await {
+            let (site, own) =
+                ended.map_err(|error| Error::failure(format!("an agent has crashed: {error}")))??;
+            settings[site] = own;
+        }
+        Ok::<_, Error>(())
+    });
+    tokio::select! {
+        biased;
+        served = &mut serving => match served? {
+            served if served.allocation.status == Status::Interrupted => Ok(served),
+            served => gathering.await.map(|()| served),
+        },
+        gathered = &mut gathering => {
+            gathered?;
+            serving.await
+        }
+    }
+}
+
+fn runtime(builder: &mut Builder) -> Result<Runtime> {
+    builder.enable_all().build().map_err(|error| Error::failure(format!("cannot start threads: {error}")))
+}
+
+impl<'a> From<Options<'a>> for service::Options<'a> {
+    fn from(Options { transcript, progress, stop, latency }: Options<'a>) -> Self {
+        let mut options = Self::default();
+        (options.transcript, options.stop, options.latency) = (transcript, stop, latency);
+        (options.grace, options.in_process) = (Duration::MAX, true);
+        if let Some(progress) = progress {
+            options.progress = Box::new(progress);
+        }
+        options
+    }
+}

@@ -1,0 +1,76 @@
+//! What a site checks before it takes part.
+
+use gridshape_common::{Error, Privacy, Result};
+use gridshape_proto::v1 as pb;
+
+use super::Agent;
+use crate::Private;
+
+/// Refuses a run at this level, among so many `sites` in all, if that is less than the site `name` demands.
+pub fn consent(name: &str, private: &Private, privacy: Privacy, sites: usize) -> Result<()> {
+    let peers = sites.saturating_sub(1);
+    if let Some(least) = private.min_privacy.filter(|&least| privacy < least) {
+        return Err(Error::input(format!(
+            "site {name:?} demands privacy `{least}`, and the run is `{privacy}`"
+        ))
+        .remedy(format!("run at `{least}`, or lower the site's min_privacy")));
+    }
+    if let Some(fewest) = private.min_peers.filter(|&fewest| peers < fewest as usize) {
+        return Err(Error::input(format!(
+            "site {name:?} demands {fewest} other sites, and the run has {peers}"
+        ))
+        .remedy("run with more sites, or lower the site's min_peers"));
+    }
+    if privacy == Privacy::Sealed && sites < Privacy::FEWEST_SITES {
+        return Err(Error::input(format!("a sum of {sites} hides nothing, so the run cannot be `sealed`"))
+            .remedy(format!("run with at least {} sites, or at `masked`", Privacy::FEWEST_SITES)));
+    }
+    Ok(())
+}
+
+/// The level of the run, if `agent` belongs in it and accepts it.
+pub(super) fn check_welcome(agent: &Agent, welcome: &pb::Welcome) -> Result<Privacy> {
+    let facts = [
+        ("bus", agent.bus.to_string(), welcome.bus.to_string()),
+        ("base_mva", agent.base_mva.to_string(), welcome.base_mva.to_string()),
+        ("frequency_hz", agent.frequency_hz.to_string(), welcome.frequency_hz.to_string()),
+    ];
+    if let Some((key, own, theirs)) = facts.iter().find(|(_, own, theirs)| own != theirs) {
+        return Err(Error::input(format!("{key} is {own} in the site's file, and {theirs} in the study"))
+            .remedy(
+                "make site.toml agree with the coordinator's study; per-unit values are on its base_mva",
+            ));
+    }
+    let mut names: Vec<&String> = welcome.sites.iter().collect();
+    names.sort_unstable();
+    names.dedup();
+    let counted = welcome.terms.is_some_and(|terms| terms.sites as usize == names.len());
+    if !counted || names.len() != welcome.sites.len() || !names.contains(&&agent.name) {
+        return Err(breach("a roster that does not hold each site once"));
+    }
+    let privacy = Privacy::from_wire(welcome.privacy()).ok_or_else(|| breach("an unknown privacy level"))?;
+    consent(&agent.name, &agent.private, privacy, names.len()).map(|()| privacy)
+}
+
+/// The sites of an epoch and this one's index among them, if `agent` accepts them.
+pub(super) fn check_roster<'a>(
+    agent: &Agent,
+    welcome: &'a pb::Welcome,
+    privacy: Privacy,
+    held: &[u32],
+) -> Result<(Vec<&'a str>, usize)> {
+    if privacy == Privacy::Sealed && !held.is_empty() {
+        return Err(breach("another roster in a sealed run, whose sums would then expose a site"));
+    }
+    let present = (0..).zip(&welcome.sites).filter(|(site, _)| !held.contains(site));
+    let roster: Vec<&str> = present.map(|(_, name)| name.as_str()).collect();
+    let own = roster.iter().position(|&name| name == agent.name);
+    consent(&agent.name, &agent.private, privacy, roster.len())?;
+    Ok((roster, own.ok_or_else(|| breach("an epoch without this site"))?))
+}
+
+/// The error for a coordinator that does not keep to the protocol.
+pub(super) fn breach(what: &str) -> Error {
+    Error::failure(format!("the coordinator sent {what}"))
+        .remedy("take this up with the coordinator's operator")
+}

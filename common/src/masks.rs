@@ -1,1 +1,0 @@
-//! Pairwise masks that cancel in a sum.

@@ -1,1 +1,0 @@
-//! A record of all that the coordinator sent and received.
