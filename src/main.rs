@@ -8,6 +8,7 @@ mod evaluate;
 mod generate;
 mod import;
 mod output;
+mod party;
 mod provision;
 mod report;
 mod simulate;
