@@ -2,8 +2,9 @@
 
 use std::io::{self, Write};
 use std::process::ExitCode;
+use std::sync::OnceLock;
 
-use gridshape_common::{Error, Result, Status, files};
+use gridshape_common::{Allocation, Error, Result, Status, files};
 use serde::Serialize;
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
@@ -20,8 +21,16 @@ pub struct Logs {
     log_json: bool,
 }
 
+static LOG_JSON: OnceLock<bool> = OnceLock::new();
+
+/// Whether standard error is to hold JSON lines only.
+pub fn logs_json() -> bool {
+    LOG_JSON.get() == Some(&true)
+}
+
 impl Logs {
     pub fn start(&self) {
+        LOG_JSON.get_or_init(|| self.log_json);
         let ours = Targets::new().with_target("gridshape", self.log_level);
         let lines = tracing_subscriber::fmt::layer()
             .with_writer(io::stderr)
@@ -64,4 +73,11 @@ pub fn table(rows: &[Vec<String>], words: usize) -> String {
 /// The exit code of a run that ended with `status`.
 pub fn exit_code(status: Status) -> ExitCode {
     ExitCode::from(if status == Status::Converged { 0 } else { 3 })
+}
+
+/// Logs why a run found no acceptable allocation, for those who do not read its JSON.
+pub fn warn_unless_converged(allocation: &Allocation) {
+    if allocation.status != Status::Converged {
+        tracing::warn!(status = %allocation.status, "{}", allocation.reason);
+    }
 }

@@ -6,6 +6,8 @@ use gridshape_proto::v1::task::Order;
 
 /// Steps enter a sum at this power, so that its root stands in for their maximum.
 pub const STEP_POWER: i32 = 16;
+/// They are first multiplied by this, so that a step of 1% of its bound does not vanish in fixed point.
+pub const STEP_SCALE: f64 = 8.0;
 
 /// How many terms answer `order`, with `rows` coupled rows.
 pub fn term_count(order: &Order, rows: usize) -> usize {
@@ -53,7 +55,7 @@ pub struct Proposal {
     pub cost_change: f64,
     /// `(s − ξ)ᵀM(s − ξ)`, which vanishes at the subproblem's solution.
     pub residual: f64,
-    /// The steps over their trust bounds, to [`STEP_POWER`]: inertia and damping, then gain and time.
+    /// The steps over their trust bounds, times [`STEP_SCALE`], to [`STEP_POWER`]: inertia and damping, then gain and time.
     pub lengths: [f64; 2],
     /// `A s`.
     pub moved: Vec<f64>,

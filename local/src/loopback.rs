@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use gridshape_agent::Position;
-use gridshape_agent::client::{Agent, Dialer, consent};
+use gridshape_agent::client::{Agent, Dialer};
 use gridshape_common::identity::{Authority, Role};
 use gridshape_common::{Allocation, Error, Result, Settings, Status};
 use gridshape_coordinator::service::{self, Listener, Run, Served};
@@ -59,9 +59,6 @@ pub fn run(
     positions: &[Position],
     options: Options<'_>,
 ) -> Result<Finished> {
-    for (place, private) in study.grid().sites.iter().zip(study.private()) {
-        consent(&place.name, private, plan.privacy, positions.len())?;
-    }
     if let Some(outcome) = solver.outcome() {
         let allocation = outcome.allocation.clone();
         return Ok(Finished { allocation, settings: None, bytes_sent: 0, bytes_received: 0 });

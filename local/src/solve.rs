@@ -5,13 +5,15 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use gridshape_agent::client::consent;
 use gridshape_agent::{Position, Site};
 use gridshape_common::{Allocation, Error, Privacy, Result, Settings, Status};
+use gridshape_coordinator::transcript::{Header, Writer};
 use gridshape_coordinator::{Plan, Progress, Solver};
 use gridshape_proto::v1::Terms;
 use gridshape_study::Study;
 
-use crate::memory;
+use crate::{loopback, memory};
 
 /// How the coordinator reaches the sites. Both ways give the same bits.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -61,22 +63,45 @@ pub fn solve(
     options: &Options,
     progress: &mut dyn FnMut(&Progress),
 ) -> Result<Solved> {
+    admit(study, plan.privacy)?;
     let solver = Solver::new(study.model().clone(), plan)?;
-    let terms = *solver.terms();
-    let names: Vec<String> = study.grid().sites.iter().map(|site| site.name.clone()).collect();
+    let (terms, diagnosed) = (*solver.terms(), solver.outcome().is_some());
+    let names = || study.grid().sites.iter().map(|site| site.name.clone());
     let positions: Vec<Position> = study.private().iter().map(|private| private.resolve(&terms)).collect();
     let acted_on = acted_on(study, &terms, options)?;
     let sites = acted_on.iter().map(|position| Site::new(&terms, position)).collect::<Result<Vec<_>>>()?;
-    let crossed: Vec<&str> =
-        names.iter().zip(&sites).filter(|(_, site)| site.is_crossed()).map(|(name, _)| &**name).collect();
-    let diagnosed = solver.outcome().is_some();
+    let crossed: Vec<String> =
+        names().zip(&sites).filter_map(|(name, site)| site.is_crossed().then_some(name)).collect();
 
-    let (mut allocation, settings) = memory::run(solver, sites, &names, options, progress)?;
+    let record = |path: &PathBuf| Writer::create(path, &Header::new(names().collect(), &terms, plan));
+    let transcript = options.transcript.as_ref().map(record).transpose()?;
+    let extras = loopback::Options {
+        transcript,
+        progress: Some(progress),
+        stop: options.stop.clone(),
+        latency: options.latency,
+    };
+    let ((mut allocation, settings), bytes_per_agent) = match options.transport {
+        Transport::Memory => (memory::run(study, plan, solver, sites, extras)?, None),
+        Transport::Grpc => {
+            let run = loopback::run(study, plan, solver, &acted_on, extras)?;
+            ((run.allocation, run.settings), Some(run.bytes_sent + run.bytes_received))
+        }
+    };
     if allocation.status == Status::Infeasible && !diagnosed && !crossed.is_empty() {
         allocation.reason += &format!(" This concerns {}.", crossed.join(", "));
     }
     complete(study, &positions, settings, &mut allocation)?;
-    Ok(Solved { allocation, positions, even_split_cost: terms.even_split_cost, bytes_per_agent: None })
+    Ok(Solved { allocation, positions, even_split_cost: terms.even_split_cost, bytes_per_agent })
+}
+
+/// Refuses a level that some site would refuse.
+pub(crate) fn admit(study: &Study, privacy: Privacy) -> Result<()> {
+    let sites = &study.grid().sites;
+    sites
+        .iter()
+        .zip(study.private())
+        .try_for_each(|(site, private)| consent(&site.name, private, privacy, sites.len()))
 }
 
 /// The numbers that each site acts on.
@@ -88,11 +113,10 @@ fn acted_on(study: &Study, terms: &Terms, _options: &Options) -> Result<Vec<Posi
 fn complete(
     study: &Study,
     positions: &[Position],
-    own: Vec<Option<Settings>>,
+    own: Option<Vec<Settings>>,
     allocation: &mut Allocation,
 ) -> Result<()> {
     let grid = study.grid();
-    let own: Option<Vec<Settings>> = own.into_iter().collect();
     let found = !matches!(allocation.status, Status::Infeasible | Status::Interrupted);
     if let Some(settings) = own.filter(|_| found && allocation.privacy == Some(Privacy::Sealed)) {
         let h2_squared = study.model().cost(&settings)?.h2_squared;

@@ -11,7 +11,7 @@
 //! `M` is `H`, stiffened along the limits that hold `s`. With `α = 2` that makes each round a Newton step
 //! on the prices, exact once the same limits hold twice running.
 
-use gridshape_common::replies::{Proposal, STEP_POWER};
+use gridshape_common::replies::{Proposal, STEP_POWER, STEP_SCALE};
 use gridshape_common::{Error, Result, Scaling, tune};
 use gridshape_proto::v1 as pb;
 use nalgebra::{DVectorView, Matrix4, Matrix4xX, Vector4};
@@ -66,7 +66,7 @@ impl Subproblem {
     ) -> Self {
         let (jacobian, bending) = linearise(&facts.scaling, u, &first.prices);
         let (linear, curvature, floor) = if order.shaping_only {
-            (Vector4::zeros(), Matrix4::zeros(), tune!("SFLOOR", 1e-2))
+            (Vector4::zeros(), Matrix4::zeros(), tune!("SFLOOR", 0.3))
         } else {
             (cost.gradient_at(u) + facts.price, cost.curvature(), tune!("FLOOR", 1e-3))
         };
@@ -118,6 +118,7 @@ impl Subproblem {
             Error::failure("the site's subproblem could not be solved")
                 .remedy("check that its limits and prices are in per unit of the study's base")
         })?;
+        self.pull = pull;
         let force = self.metric * (self.step - target);
         let residual = force.dot(&(self.step - target));
         let coupling = if order.stiffness > 0.0 {
@@ -127,11 +128,10 @@ impl Subproblem {
             Vec::new()
         };
         self.relaxed = self.step + self.inverse_metric * force * (order.relaxation - 1.0);
-        self.pull = pull;
 
         let change = |curvature: Matrix4<f64>| self.step.dot(&(self.linear + curvature * self.step / 2.0));
         let moved = |step: &Vector4<f64>| -> Vec<f64> { self.jacobian.tr_mul(step).data.into() };
-        let lengths = self.step.component_div(&self.trust).map(|x| x.powi(STEP_POWER));
+        let lengths = self.step.component_div(&self.trust).map(|x| (STEP_SCALE * x).powi(STEP_POWER));
         Ok(Proposal {
             convex_change: change(self.hessian),
             cost_change: change(self.curvature),
@@ -146,8 +146,10 @@ impl Subproblem {
 
     /// Soft along free directions, `stiffness` times stiffer along the limits that hold the step.
     fn renew_metric(&mut self, stiffness: f64) {
+        let slope = self.linear + self.pull + self.hessian * self.step;
+        let forces = slope.abs().map(|x| (x * tune!("FW", 0.03)).max(tune!("MF", 1e-3)));
         // Where the model is flat, the trust region sets the scale at which a price moves the step.
-        let scale = self.hessian.diagonal().zip_map(&self.trust, |h, trust| h.max(tune!("MF", 1e-3) / trust));
+        let scale = self.hessian.diagonal().sup(&forces.component_div(&self.trust));
         let held = |k: usize| self.active.holds[k] != Hold::Free || self.room.low[k] == self.room.high[k];
         let extra = Vector4::from_fn(|k, _| scale[k] * if held(k) { stiffness } else { tune!("MX", 0.0) });
         self.metric = self.hessian + Matrix4::from_diagonal(&extra);

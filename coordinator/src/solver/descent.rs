@@ -4,7 +4,7 @@
 //! shaping rows, and only then pays for a Gramian evaluation. Every reply carries the true rows after
 //! the step, so a step that the rows spoil is refused without one.
 
-use gridshape_common::replies::{Proposal, STEP_POWER};
+use gridshape_common::replies::{Proposal, STEP_POWER, STEP_SCALE};
 use gridshape_common::{Result, Scaling, tune};
 use gridshape_proto::v1::{self as pb, task::Order};
 use serde::{Deserialize, Serialize};
@@ -200,7 +200,9 @@ impl Descent {
         let hopeless = solution.corrections >= 1
             && expected < -tune!("HOPE", 10.0) * predicted
             && expected < self.step.expected;
-        let length = |sum: f64, radius: f64| radius * sum.max(0.0).powf(1.0 / f64::from(STEP_POWER)).min(1.0);
+        let length = |sum: f64, radius: f64| {
+            radius * (sum.max(0.0).powf(1.0 / f64::from(STEP_POWER)) / STEP_SCALE).min(1.0)
+        };
         let lengths =
             [length(proposal.lengths[0], self.radius), length(proposal.lengths[1], self.shaping_radius)];
         self.step = Step { predicted, expected, relief, lengths };
