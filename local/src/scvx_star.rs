@@ -1,1 +1,0 @@
-//! The centralised algorithm of the paper.
