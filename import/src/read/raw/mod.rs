@@ -1,0 +1,100 @@
+//! PSS/E RAW, revisions 30 to 35.
+//!
+//! powerio-tx reads revisions 32 to 35, finds sections by the comments on their terminators, and takes a cut
+//! file for whole. So the records are found here, by the format's own rules, and handed on in a clean form.
+
+mod header;
+mod records;
+mod sections;
+
+use std::collections::HashSet;
+
+use gridshape_common::Result;
+
+use self::header::Header;
+use self::sections::{Section, Sections};
+use super::fields::{Field, Line};
+use super::powerio;
+use crate::case::Case;
+use crate::summary::{Summary, count};
+
+pub(super) use self::header::has_header;
+
+/// The sections that powerio-tx is given, with its names for them.
+const HANDED_ON: [(Section, &str); 10] = [
+    (Section::Bus, "BUS"),
+    (Section::Load, "LOAD"),
+    (Section::FixedShunt, "FIXED SHUNT"),
+    (Section::Generator, "GENERATOR"),
+    (Section::Branch, "BRANCH"),
+    (Section::Switch, "SYSTEM SWITCHING DEVICE"),
+    (Section::Transformer, "TRANSFORMER"),
+    (Section::TwoTerminalDc, "TWO-TERMINAL DC"),
+    (Section::VscDc, "VSC DC LINE"),
+    (Section::Correction, "IMPEDANCE CORRECTION"),
+];
+
+/// The format's name with its revision, and the case.
+pub(super) fn read(text: &str, summary: &mut Summary) -> Result<(String, Case)> {
+    let (header, body) = header::read(text, summary)?;
+    let mut sections = sections::read(body, header.revision, summary)?;
+    records::clean(&mut sections, &header, summary)?;
+    let (clean, origins) = write(&header, &sections);
+    let origin = |line: usize| origins.get(line - 1).copied().unwrap_or(1);
+    let mut case = powerio::parse("grid.raw", &clean, origin)?.into_case(summary)?;
+    case.frequency_hz = header.frequency_hz;
+    leave_out_devices(&sections, &mut case, summary);
+    Ok((format!("PSS/E RAW revision {}", header.revision), case))
+}
+
+/// The clean text, and for each of its lines the one that it came from.
+fn write(header: &Header, sections: &Sections) -> (String, Vec<usize>) {
+    let mut text = format!("0, {}, {}\n\n\n", header.base_mva, header.revision.max(33));
+    let mut origins = vec![1; 3];
+    for (section, name) in HANDED_ON {
+        text += &format!("0 / BEGIN {name} DATA\n");
+        origins.push(1);
+        for line in sections.get(&section).into_iter().flatten().flatten() {
+            write_line(line, &mut text);
+            origins.push(line.number);
+        }
+    }
+    (text + "0 / END OF IMPEDANCE CORRECTION DATA\nQ\n", origins)
+}
+
+fn write_line(line: &Line, text: &mut String) {
+    let plain = |field: &Field| !field.quoted && field.text.parse::<f64>().is_ok();
+    for (k, field) in line.fields.iter().enumerate() {
+        text.push_str(if k > 0 { "," } else { "" });
+        match field.number() {
+            _ if plain(field) => text.push_str(&field.text),
+            Some(value) if !field.quoted => text.push_str(&value.to_string()),
+            _ => text.extend(["'", &field.text.replace('\'', "`"), "'"]),
+        }
+    }
+    text.push('\n');
+}
+
+/// Says which devices have no model here. A FACTS device at least keeps its bus at the stored voltage.
+fn leave_out_devices(sections: &Sections, case: &mut Case, summary: &mut Summary) {
+    let records = |section| sections.get(&section).map_or(&[][..], Vec::as_slice);
+    let active = records(Section::Facts).iter().filter(|record| record[0].number_at(4) != Some(0.0));
+    let held: HashSet<u64> = active.filter_map(|record| record[0].text(2).parse().ok()).collect();
+    for bus in case.buses.iter_mut().filter(|bus| held.contains(&bus.number)) {
+        bus.held = Some(bus.magnitude);
+    }
+    let omitted = [
+        (
+            Section::Facts,
+            "FACTS device",
+            "; each one's bus keeps its stored voltage, and series parts are open",
+        ),
+        (Section::MultiTerminalDc, "multi-terminal DC line", "; the swing bus makes up their power"),
+        (Section::Gne, "GNE record", ""),
+        (Section::InductionMachine, "induction machine", "; the swing bus makes up their power"),
+        (Section::Substation, "substation record", "; every bus is taken as whole"),
+    ];
+    for (section, noun, effect) in omitted.into_iter().filter(|(section, ..)| !records(*section).is_empty()) {
+        summary.warnings.push(format!("Not modelled: {}{effect}.", count(records(section).len(), noun)));
+    }
+}

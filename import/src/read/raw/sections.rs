@@ -1,0 +1,176 @@
+//! A RAW file's records, sorted into sections by their order alone.
+
+use std::collections::BTreeMap;
+use std::iter::Peekable;
+
+use gridshape_common::{Error, Result};
+
+use crate::read::fields::Line;
+use crate::summary::Summary;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Section {
+    SystemWide,
+    Bus,
+    Load,
+    FixedShunt,
+    Generator,
+    Branch,
+    Switch,
+    Transformer,
+    Area,
+    TwoTerminalDc,
+    VscDc,
+    Correction,
+    MultiTerminalDc,
+    MultiSectionLine,
+    Zone,
+    Transfer,
+    Owner,
+    Facts,
+    SwitchedShunt,
+    Gne,
+    InductionMachine,
+    Substation,
+}
+
+/// One or more lines.
+pub(super) type Record<'a> = Vec<Line<'a>>;
+pub(super) type Sections<'a> = BTreeMap<Section, Vec<Record<'a>>>;
+type Lines<'a> = Peekable<std::vec::IntoIter<Line<'a>>>;
+
+/// Every section in its order, with its name and the revisions that have it there.
+const ORDER: [(Section, &str, [u32; 2]); 23] = [
+    (Section::SystemWide, "system-wide", [34, 35]),
+    (Section::Bus, "bus", [30, 35]),
+    (Section::Load, "load", [30, 35]),
+    (Section::FixedShunt, "fixed shunt", [31, 35]),
+    (Section::Generator, "generator", [30, 35]),
+    (Section::Branch, "branch", [30, 35]),
+    (Section::Switch, "switching device", [34, 35]),
+    (Section::Transformer, "transformer", [30, 35]),
+    (Section::Area, "area", [30, 35]),
+    (Section::TwoTerminalDc, "two-terminal DC", [30, 35]),
+    (Section::VscDc, "VSC DC", [30, 35]),
+    (Section::SwitchedShunt, "switched shunt", [30, 30]),
+    (Section::Correction, "impedance correction", [30, 35]),
+    (Section::MultiTerminalDc, "multi-terminal DC", [30, 35]),
+    (Section::MultiSectionLine, "multi-section line", [30, 35]),
+    (Section::Zone, "zone", [30, 35]),
+    (Section::Transfer, "inter-area transfer", [30, 35]),
+    (Section::Owner, "owner", [30, 35]),
+    (Section::Facts, "FACTS", [30, 35]),
+    (Section::SwitchedShunt, "switched shunt", [31, 35]),
+    (Section::Gne, "GNE", [32, 35]),
+    (Section::InductionMachine, "induction machine", [33, 35]),
+    (Section::Substation, "substation", [34, 35]),
+];
+
+const IF_CUT: &str = "get the whole file; if this is all of it, end it with a line that holds Q";
+
+pub(super) fn read<'a>(body: Vec<Line<'a>>, revision: u32, summary: &mut Summary) -> Result<Sections<'a>> {
+    let last_line = body.last().map_or(1, |line| line.number);
+    let (mut lines, mut sections) = (body.into_iter().peekable(), Sections::new());
+    for (section, name, _) in ORDER.into_iter().filter(|(.., [from, to])| (*from..=*to).contains(&revision)) {
+        if is_left_out(section, &lines) {
+            continue;
+        }
+        let records = sections.entry(section).or_default();
+        while let Some(first) = lines.next_if(|line| !is_terminator(line) && !is_quit(line)) {
+            records.push(record(first, section, revision, &mut lines, name)?);
+        }
+        match lines.next() {
+            Some(end) if is_quit(&end) => break,
+            Some(end) => check_label(&end, section, name, records.len(), summary),
+            None if section > Section::SwitchedShunt => break,
+            None if records.is_empty() && section > Section::Transformer => {
+                summary.warnings.push(format!(
+                    "The file ends before its {name} data, with no Q. If it was cut there, any later DC lines, \
+                     FACTS devices and switched shunts are missing."
+                ));
+                break;
+            }
+            None => {
+                let cause = format!("the file is cut short: its {name} data has no end");
+                return Err(Error::input(cause).at_line(last_line).remedy(IF_CUT));
+            }
+        }
+    }
+    Ok(sections)
+}
+
+fn is_terminator(line: &Line) -> bool {
+    line.text(1) == "0" && !line.is_quoted(1)
+}
+
+fn is_quit(line: &Line) -> bool {
+    line.text(1).eq_ignore_ascii_case("Q") && !line.is_quoted(1) && line.fields.len() == 1
+}
+
+fn label_ends(line: &Line, name: &str) -> bool {
+    line.comment.is_some_and(|label| label.to_uppercase().contains(&format!("END OF {name}")))
+}
+
+/// Some writers of revision 34 leave out its two new sections, terminators and all.
+fn is_left_out(section: Section, lines: &Lines) -> bool {
+    match section {
+        Section::SystemWide => {
+            lines.clone().next().is_some_and(|line| line.number_at(1).is_some_and(|n| n > 0.0))
+        }
+        Section::Switch => {
+            let end = lines.clone().find(|line| is_terminator(line) && line.fields.len() == 1);
+            end.is_some_and(|line| label_ends(&line, "TRANSFORMER"))
+        }
+        _ => false,
+    }
+}
+
+/// Order decides, but records that a label claims for another section in use are worth a word.
+fn check_label(end: &Line, section: Section, name: &str, records: usize, summary: &mut Summary) {
+    let in_use = [(Section::SwitchedShunt, "SWITCHED SHUNT"), (Section::Generator, "GENERATOR")];
+    let claimed = in_use.into_iter().find(|&(other, label)| other != section && label_ends(end, label));
+    if let Some((_, label)) = claimed.filter(|_| records > 0) {
+        summary.warnings.push(format!(
+            "The records before line {} are read as {name} data, by their place in the file, though that \
+             line calls them {} data. Check the header's revision.",
+            end.number,
+            label.to_lowercase()
+        ));
+    }
+}
+
+/// Takes the lines that belong with `first`. They are counted, since they may well begin with a zero.
+fn record<'a>(
+    first: Line<'a>,
+    section: Section,
+    revision: u32,
+    lines: &mut Lines<'a>,
+    name: &str,
+) -> Result<Record<'a>> {
+    let whole = |position: usize| first.number_at(position).map_or(0, |value| value as u16 as usize);
+    let length = match section {
+        Section::Transformer => 4 + usize::from(first.number_at(3).is_some_and(|third| third != 0.0)),
+        Section::TwoTerminalDc | Section::VscDc => 3,
+        Section::MultiTerminalDc => 1 + whole(2) + whole(3) + whole(4),
+        _ => 1,
+    };
+    let continues = |line: &Line| !is_quit(line) && !(is_terminator(line) && line.fields.len() == 1);
+    let (start, mut record) = (first.number, vec![first]);
+    while record.len() < length {
+        record.push(lines.next_if(continues).ok_or_else(|| {
+            Error::input(format!(
+                "this {name} record is cut short: it has {} of its {length} lines",
+                record.len()
+            ))
+            .at_line(start)
+            .remedy("get the whole file, or restore the missing lines")
+        })?);
+    }
+    // From revision 34 a correction table runs on to a point of three zeros.
+    let ends_table = |line: &Line| line.fields.iter().rev().take(3).all(|field| field.number() == Some(0.0));
+    while section == Section::Correction && revision >= 34 && !record.last().is_some_and(ends_table) {
+        let Some(line) = lines.next_if(continues) else { break };
+        record.push(line);
+    }
+    Ok(record)
+}

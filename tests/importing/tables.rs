@@ -1,0 +1,97 @@
+//! The tables of dynamics and of sites, as spreadsheets save them.
+
+use super::*;
+
+const SITES: &str = include_str!("files/sites.csv");
+
+fn tables(dynamics: &[u8], sites: &[u8]) -> Result<Import> {
+    import_with(&[("six.m", MATPOWER.as_bytes()), ("six.csv", dynamics), ("sites.csv", sites)], |r| {
+        r.sites = None
+    })
+}
+
+fn dynamics(table: &str) -> Result<Import> {
+    tables(table.as_bytes(), SITES.as_bytes())
+}
+
+#[test]
+fn a_site_table_gives_names_limits_and_prices() {
+    let import = same(dynamics(TABLE));
+    let (place, private) = (&import.study.grid().sites[0], &import.study.private()[0]);
+    assert_eq!((&*place.name, place.bus, place.operator.as_deref()), ("west", 4, Some("Vestanátt")));
+    assert_eq!(
+        (private.limits.inertia, private.limits.shaping_gain),
+        (Some([0.5, 12.5]), Some([0.0, 150.0]))
+    );
+    assert_eq!(private.price.to_array(), [0.01, 0.25, 0.0, 0.0]);
+    let in_units =
+        tables(TABLE.as_bytes(), b"bus,Max inertia (MW s),max_damping\n4,500,0.5 GW/Hz\n").unwrap();
+    let limits = in_units.study.private()[0].limits;
+    assert_eq!([limits.inertia.unwrap()[1], limits.damping.unwrap()[1]], [10.0, 300.0]);
+}
+
+#[test]
+fn every_way_of_saving_a_table_reads_alike() {
+    let ways: [fn(&str) -> Vec<u8>; 9] = [
+        |text| format!("\u{feff}{text}").into(),
+        |text| {
+            format!("\u{feff}{}", text.replace(',', "\t")).encode_utf16().flat_map(u16::to_le_bytes).collect()
+        },
+        |text| text.replace('\n', "\r\n").chars().map(|c| c as u8).collect(),
+        |text| text.replace(',', ";").replace('.', ",").into(),
+        |text| format!("sep=;\n{}", text.replace(',', ";")).into(),
+        |text| {
+            text.split_once('\n')
+                .map(|(head, rest)| format!("{}\n{rest}", head.to_uppercase().replace('_', " ")))
+                .unwrap()
+                .into()
+        },
+        |text| text.replace('\n', "\n\n,,,\n").into(),
+        |text| format!("Units, by bus; winter 2026\n\n{text}").into(),
+        |text| {
+            text.lines()
+                .map(|line| format!("\"{}\"\n", line.replace(',', "\",\"").replace('.', ",")))
+                .collect::<String>()
+                .into()
+        },
+    ];
+    let expected = dynamics(TABLE).unwrap().study.to_toml(&[]);
+    for (k, save) in ways.into_iter().enumerate() {
+        assert_eq!(tables(&save(TABLE), &save(SITES)).unwrap().study.to_toml(&[]), expected, "way {k}");
+    }
+    same(dynamics(&edit(&edit(TABLE, "0.05", "5%"), "0.04", "4 %")));
+    same(dynamics("Bus,H (s),Damping,Droop (%),Turbine time [s]\n1,5,2,5,6\n2,4,,4,1\n3,3,1.5\n"));
+}
+
+#[test]
+fn doubtful_tables_are_refused_with_their_cause() {
+    let faults = [
+        ("bus;mva;h\n1;1,250;5\n".into(), "six.csv:2: `mva` is \"1,250\", which is ambiguous"),
+        (edit(TABLE, "1.5", "1,5"), "six.csv:4: this row has 9 cells, and the header has 8"),
+        (edit(TABLE, "0.05", "5"), "write 0.05 or 5%"),
+        (edit(TABLE, "droop", "drop"), "did you mean `droop`?"),
+        (edit(TABLE, "damping", "H"), "two columns are headed `h`"),
+        (edit(TABLE, "\n3,1,", "\n\n\n2,1,"), "six.csv:6: `bus` is \"2\", but line 3 has unit 2:1 already"),
+        (edit(TABLE, "3,1,", "3,2,"), "the grid has no unit 2 on bus 3"),
+        (edit(TABLE, "0.04,1,", "0.04,,"), "`turbine_time` is empty"),
+        (edit(TABLE, "gas", "\"gas"), "a quote in it is never closed"),
+        (edit(TABLE, ",6,", ",6 min,"), "does not take the unit \"min\""),
+        ("1,1,300,5\n".into(), "no row is a header"),
+    ];
+    for (table, cause) in faults {
+        refused(dynamics(&table), cause);
+    }
+    let sites = |table: &str| tables(TABLE.as_bytes(), table.as_bytes());
+    refused(sites(&edit(SITES, "west", "../west")), "sites.csv:2: the site name");
+    refused(sites(&edit(SITES, "0.25,8", "9,8")), "which is above `max_inertia`");
+}
+
+#[test]
+fn typical_values_apply_only_on_request_and_only_where_data_is_missing() {
+    let files = [("six.m", MATPOWER.as_bytes()), ("six.csv", b"bus,h\n1,5\n3,0\n".as_slice())];
+    refused(import_with(&files[..1], |_| ()), "--typical");
+    assert_eq!(import_with(&files, |_| ()).unwrap().study.grid().generator_totals(), [30.0, 3.0, 0.0]);
+    let import = import_with(&files, |request| request.typical = true).unwrap();
+    assert_eq!(import.study.grid().generator_totals(), [46.0, 5.0, 40.0]);
+    says(&import.summary.assumed, "turbine time 6 s, for 1 unit (200 MVA): 2:1");
+}
