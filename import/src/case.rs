@@ -89,6 +89,8 @@ pub(crate) struct Case {
     pub buses: Vec<Bus>,
     pub branches: Vec<Branch>,
     pub units: Vec<Unit>,
+    /// A line of no resistance and at most this reactance joins its buses into one, as the file's own program has it.
+    pub jumper_reactance: f64,
     /// The highest number that [`Self::add_inner_bus`] has given out.
     pub last_inner: Option<u64>,
 }

@@ -1,7 +1,7 @@
 //! How closely a few lags can match many: the shaping mismatch that a number of sites can reach.
 //!
 //! For fixed times σ, the best gains with the turbines' sum solve a small linear system. The times are added
-//! one at a time and moved by a pattern search, so the answer is attained, though not proven to be the least.
+//! one at a time and moved by damped Gauss–Newton steps, so the answer is attained, though not proven to be the least.
 
 use gridshape_common::shaping::{self, Lag};
 
@@ -9,10 +9,10 @@ use gridshape_common::shaping::{self, Lag};
 const MOST_LAGS: usize = 10;
 /// A new lag starts at the best of this many times, spaced evenly in the logarithm.
 const STARTS: usize = 24;
-/// The pattern search halves its step in the logarithm of a time, from the first of these to the second.
-const STEPS: [f64; 2] = [0.4, 0.002];
-/// The most sweeps over the times at one step length.
-const SWEEPS: usize = 12;
+/// The most steps tried for one number of lags.
+const STEPS: usize = 60;
+/// The damping of the first step, and the factor by which it falls after a good step and rises after a bad one.
+const DAMPING: [f64; 2] = [1e-3, 6.0];
 
 /// A mismatch that at most `sites` lags attain against the `turbines`. The search ends once it is `enough`.
 pub(crate) fn attained_mismatch(turbines: &[Lag], sites: usize, enough: f64) -> f64 {
@@ -67,38 +67,50 @@ impl<'a> Fit<'a> {
         }
     }
 
-    fn improve(&self, times: &mut [Probe]) -> f64 {
-        let (mut best, mut step) = (self.mismatch(times), STEPS[0]);
-        while step > STEPS[1] {
-            for _ in 0..SWEEPS {
-                let before = best;
-                for (k, factor) in (0..times.len()).flat_map(|k| [(k, step.exp()), (k, (-step).exp())]) {
-                    let kept = times[k];
-                    times[k] = self.probe(kept.time * factor);
-                    match self.mismatch(times) {
-                        found if found < best => best = found,
-                        _ => times[k] = kept,
-                    }
-                }
-                if best == before {
-                    break;
-                }
+    fn improve(&self, times: &mut Vec<Probe>) -> f64 {
+        let (mut best, [mut damping, factor]) = (self.mismatch(times), DAMPING);
+        for _ in 0..STEPS {
+            let moved = self.step(times, damping);
+            let found = self.mismatch(&moved);
+            if found < best {
+                (best, *times, damping) = (found, moved, damping / factor);
+            } else {
+                damping *= factor;
             }
-            step /= 2.0;
         }
         best
+    }
+
+    /// Fits the lags together with their derivatives by ln σ. A derivative's weight over its lag's is the step.
+    fn step(&self, times: &[Probe], damping: f64) -> Vec<Probe> {
+        let mut system = Vec::new();
+        for Probe { time: a, overlap } in times {
+            let lags = times.iter().map(|b| 1.0 / (a + b.time));
+            let slopes = times.iter().map(|b| -b.time / (a + b.time).powi(2));
+            system.push(lags.chain(slopes).chain([1.0, *overlap]).collect());
+        }
+        for (k, Probe { time: a, .. }) in times.iter().enumerate() {
+            let lags = times.iter().map(|b| -a / (a + b.time).powi(2));
+            let slopes = times.iter().map(|b| 2.0 * a * b.time / (a + b.time).powi(3));
+            let overlap = self.turbines.iter().map(|b| -b.gain * a / (a + b.time).powi(2)).sum();
+            let mut row: Vec<f64> = lags.chain(slopes).chain([0.0, overlap]).collect();
+            row[times.len() + k] *= 1.0 + damping;
+            system.push(row);
+        }
+        system.push([vec![1.0; times.len()], vec![0.0; times.len() + 1], vec![self.gain]].concat());
+        let weights = eliminate(system);
+        let step = |k: usize| (weights[times.len() + k] / weights[k]).clamp(-1.0, 1.0);
+        times.iter().enumerate().map(|(k, probe)| self.probe(probe.time * step(k).exp())).collect()
     }
 
     /// The mismatch at the best gains for these times; infinite if one of them is negative.
     fn mismatch(&self, times: &[Probe]) -> f64 {
         let inner = |a: &Probe, b: &Probe| 1.0 / (a.time + b.time);
-        let mut system: Vec<Vec<f64>> = times
-            .iter()
-            .map(|a| times.iter().map(|b| inner(a, b)).chain([1.0, a.overlap]).collect())
-            .collect();
+        let row = |a: &Probe| times.iter().map(|b| inner(a, b)).chain([1.0, a.overlap]).collect();
+        let mut system: Vec<Vec<f64>> = times.iter().map(row).collect();
         system.push(times.iter().map(|_| 1.0).chain([0.0, self.gain]).collect());
         let gains = &eliminate(system)[..times.len()];
-        if !gains.iter().all(|gain| *gain >= 0.0) {
+        if !gains.iter().all(|gain| *gain >= 0.0 && gain.is_finite()) {
             return f64::INFINITY;
         }
         let own = |a: &Probe| times.iter().zip(gains).map(|(b, gain)| gain * inner(a, b)).sum::<f64>();

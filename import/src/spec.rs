@@ -118,7 +118,8 @@ fn within_limits(wanted: f64, floor: f64, sites: &[Site], setting: usize) -> f64
     });
     let low = low.max(floor);
     let margin = MARGIN * (high - low).max(0.0);
-    wanted.min(high - margin.min(f64::MAX)).max(low + margin.min(MARGIN * low))
+    let ceiling = if high.is_finite() { high - margin } else { high };
+    wanted.min(ceiling).max(low + margin.min(MARGIN * low))
 }
 
 fn tolerance(given: Option<f64>, grid: &Grid, summary: &mut Summary) -> f64 {

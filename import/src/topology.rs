@@ -8,9 +8,7 @@ use num_complex::Complex64;
 use crate::case::{Branch, Bus, Case, Role, Unit};
 use crate::summary::{Summary, count, figure, listed};
 
-/// PSS/E's threshold for a line of no resistance to be a jumper, in per unit on 100 MVA.
-const JUMPER_REACTANCE: f64 = 1e-4;
-/// Below this impedance, on the same base, any branch is ideal: its admittance would swamp the rest.
+/// Below this impedance, in per unit on 100 MVA, any branch is ideal: its admittance would swamp the rest.
 const IDEAL_IMPEDANCE: f64 = 1e-7;
 
 /// One island of a case, with all its equipment in service.
@@ -138,11 +136,10 @@ fn report_other_islands(case: &Case, kept: &[bool], summary: &mut Summary) {
 
 /// Replaces the `kept` buses by nodes, and returns each one's node.
 fn merge_jumpers(case: &mut Case, kept: &[bool], summary: &mut Summary) -> Result<HashMap<u64, usize>> {
-    let to_common_base = 100.0 / case.base_mva;
+    let (ideal, threshold) = (IDEAL_IMPEDANCE * case.base_mva / 100.0, case.jumper_reactance);
     let is_jumper = |branch: &Branch| {
-        let z = branch.impedance * to_common_base;
-        let plain = branch.ratio == Complex64::ONE && z.re == 0.0;
-        z.norm() <= if plain { JUMPER_REACTANCE * (1.0 + 1e-9) } else { IDEAL_IMPEDANCE }
+        let plain = branch.ratio == Complex64::ONE && branch.impedance.re == 0.0;
+        branch.impedance.norm() <= ideal || (plain && branch.impedance.im.abs() <= threshold)
     };
     // A node takes the number of a bus with a unit, where it has one.
     let members = groups(case, is_jumper, case.units.iter().map(|unit| unit.node).chain(0..kept.len()));

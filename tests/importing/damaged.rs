@@ -9,8 +9,10 @@ use super::*;
 const OLD_RAW: &str = include_str!("files/six_v30.raw");
 const NEW_RAW: &str = include_str!("files/six_v35.raw");
 
+type Importer = fn(&str) -> Result<Import>;
+
 /// Each kind of file, and how it is imported beside clean others.
-const KINDS: [(&str, fn(&str) -> Result<Import>); 7] = [
+const KINDS: [(&str, Importer); 7] = [
     (RAW, |text| psse(text, DYR)),
     (OLD_RAW, |text| psse(text, DYR)),
     (NEW_RAW, |text| psse(text, DYR)),

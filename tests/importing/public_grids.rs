@@ -57,17 +57,16 @@ fn imports_match_the_published_cases() {
 #[test]
 #[ignore = "needs the public grids"]
 fn two_files_of_one_grid_give_the_same_weights() {
+    // Kundur's step-up reactances are 0.01667 in one file and 0.016667 in the other.
+    // The MATPOWER file of ACTIVSg200 rounds impedances to six decimals.
     for (pair, tolerance) in
-        [(["KUNDUR.raw", "KUNDUR_30.raw"], 1e-6), (["ACTIVSg200.RAW", "case_ACTIVSg200.m"], 1e-6)]
+        [(["KUNDUR.raw", "KUNDUR_30.raw"], 1e-9), (["ACTIVSg200.RAW", "case_ACTIVSg200.m"], 2e-4)]
     {
-        let weights = |name| {
-            public(name, Sites::Random(1))
-                .study
-                .grid()
-                .lines
-                .iter()
-                .map(|line| line.weight)
-                .collect::<Vec<_>>()
+        let weights = |name: &str| {
+            let rounding =
+                |from: u64| if name.contains("_30") && from <= 4 { 0.01667 / 0.016667 } else { 1.0 };
+            let study = public(name, Sites::Random(1)).study;
+            study.grid().lines.iter().map(|line| line.weight * rounding(line.from)).collect::<Vec<_>>()
         };
         assert_close(&weights(pair[0]), &weights(pair[1]), tolerance);
     }

@@ -14,6 +14,8 @@ use crate::summary::{Summary, count, figure, listed};
 
 /// No more of the reader's own warnings are repeated.
 const MOST_FINDINGS: usize = 20;
+/// PSS/E's default threshold for a line of zero impedance, in per unit.
+const PSSE_JUMPER_REACTANCE: f64 = 1e-4;
 
 pub(super) struct Parsed {
     pub network: BalancedNetwork,
@@ -151,6 +153,7 @@ impl<'a> Builder<'a> {
 
     fn add_branches(&mut self) {
         let network = self.network;
+        self.case.jumper_reactance = if self.is_psse() { PSSE_JUMPER_REACTANCE } else { 0.0 };
         for branch in network.branches() {
             self.add_branch(branch, [self.index[&branch.from], self.index[&branch.to]]);
         }
@@ -217,7 +220,7 @@ impl<'a> Builder<'a> {
         }
         if remote > 0 {
             summary.assumed.push(format!(
-                "For {} that regulate a remote bus, the terminal keeps its stored offset from that bus's setpoint.",
+                "Remote voltage control, on {}: the terminal keeps its stored offset from the regulated bus.",
                 count(remote, "unit")
             ));
         }

@@ -72,7 +72,7 @@ pub(super) fn read<'a>(body: Vec<Line<'a>>, revision: u32, summary: &mut Summary
     let last_line = body.last().map_or(1, |line| line.number);
     let (mut lines, mut sections) = (body.into_iter().peekable(), Sections::new());
     for (section, name, _) in ORDER.into_iter().filter(|(.., [from, to])| (*from..=*to).contains(&revision)) {
-        if is_left_out(section, &lines) {
+        if is_left_out(section, &mut lines) {
             continue;
         }
         let records = sections.entry(section).or_default();
@@ -112,11 +112,9 @@ fn label_ends(line: &Line, name: &str) -> bool {
 }
 
 /// Some writers of revision 34 leave out its two new sections, terminators and all.
-fn is_left_out(section: Section, lines: &Lines) -> bool {
+fn is_left_out(section: Section, lines: &mut Lines) -> bool {
     match section {
-        Section::SystemWide => {
-            lines.clone().next().is_some_and(|line| line.number_at(1).is_some_and(|n| n > 0.0))
-        }
+        Section::SystemWide => lines.peek().is_some_and(|line| line.number_at(1).is_some_and(|n| n > 0.0)),
         Section::Switch => {
             let end = lines.clone().find(|line| is_terminator(line) && line.fields.len() == 1);
             end.is_some_and(|line| label_ends(&line, "TRANSFORMER"))
