@@ -1,7 +1,7 @@
-//! Dense products on one thread each, so that their bits never depend on the thread count.
+//! Dense products split the same way every time, so that their bits never depend on the thread count.
 
 use faer::linalg::matmul::{self, triangular::BlockStructure};
-use faer::{Accum, Mat, MatRef, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 /// `left · right`.
 pub(crate) fn product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> {
@@ -10,17 +10,37 @@ pub(crate) fn product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> {
     out
 }
 
+/// `left · right` in two halves, for two threads.
+pub(crate) fn shared_product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> {
+    let mut out = Mat::zeros(left.nrows(), right.ncols());
+    let (outs, rights) = (out.split_at_col_mut(right.ncols() / 2), right.split_at_col(right.ncols() / 2));
+    let half = |out: MatMut<f64>, right: MatRef<f64>| {
+        matmul::matmul(out, Accum::Replace, left, right, 1.0, Par::Seq)
+    };
+    rayon::join(|| half(outs.0, rights.0), || half(outs.1, rights.1));
+    out
+}
+
 /// `left · right` where that is known to be symmetric, for half the work.
 pub(crate) fn symmetric_product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> {
     let (full, lower) = (BlockStructure::Rectangular, BlockStructure::TriangularLower);
     let mut out = Mat::zeros(left.nrows(), left.nrows());
     matmul::triangular::matmul(out.as_mut(), lower, Accum::Replace, left, full, right, full, 1.0, Par::Seq);
-    for j in 0..out.ncols() {
-        for i in 0..j {
-            out[(i, j)] = out[(j, i)];
+    mirror(out)
+}
+
+/// Copies the lower triangle over the upper one, in tiles that stay in the cache.
+pub(crate) fn mirror(mut matrix: Mat<f64>) -> Mat<f64> {
+    const TILE: usize = 16;
+    let size = matrix.nrows();
+    for first in (0..size).step_by(TILE) {
+        for j in first..size {
+            for i in first..j.min(first + TILE) {
+                matrix[(i, j)] = matrix[(j, i)];
+            }
         }
     }
-    out
+    matrix
 }
 
 /// The inner products of the columns: `columnsᵀ · columns`.

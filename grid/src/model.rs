@@ -41,13 +41,14 @@ pub struct Cost {
 pub struct Model {
     grid: Grid,
     network: Arc<Network>,
+    groundwork: Arc<cost::Groundwork>,
 }
 
 impl Model {
     /// Kron-reduces the network onto the device buses, and checks that it is stable.
     pub fn new(grid: Grid) -> std::result::Result<Self, NetworkFault> {
         let network = Arc::new(Network::reduce(&grid)?);
-        Ok(Self { grid, network })
+        Ok(Self { grid, network, groundwork: Arc::default() })
     }
 
     /// The grid that was reduced.
@@ -69,7 +70,7 @@ impl Model {
     ///
     /// It is an error if some oscillation never dies out, since the cost is then infinite.
     pub fn cost(&self, settings: &[Settings]) -> Result<Cost> {
-        cost::evaluate(&self.grid, self.network.root.as_ref(), settings)
+        cost::evaluate(&self.grid, self.network.root.as_ref(), &self.groundwork, settings)
     }
 }
 

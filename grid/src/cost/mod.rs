@@ -7,9 +7,10 @@
 //! AᵀQ + QA + CᵀC = 0        AP + PAᵀ + WWᵀ = 0
 //! ```
 //!
-//! `modal` solves both from one eigendecomposition and checks their residuals. Where that check fails,
-//! `doubling` solves them with no eigenvectors.
+//! `modal` solves both from the modes of `A` and checks their residuals. The modes come from `assembly`, or
+//! else from the QR algorithm. Where both fail that check, `doubling` solves the equations with no modes.
 
+mod assembly;
 mod doubling;
 mod modal;
 mod modes;
@@ -17,30 +18,70 @@ mod system;
 #[cfg(test)]
 mod tests;
 
-use faer::MatRef;
+use std::sync::OnceLock;
+
+use faer::{Mat, MatRef};
 use gridshape_common::{Error, Result, Settings};
 
+use self::assembly::{Assembly, Frame};
 use self::modes::Modes;
 use self::system::{Device, System};
 use crate::{Cost, Grid};
 
+/// The part of the work that is the same at any settings, done when it is first needed.
+#[derive(Default)]
+pub(crate) struct Groundwork {
+    compliance: OnceLock<Mat<f64>>,
+    generators: OnceLock<Option<Assembly>>,
+}
+
+impl Groundwork {
+    fn assemble(&self, system: &System) -> Option<Modes> {
+        let compliance = self.compliance.get_or_init(|| assembly::compliance_root(system.root)).as_ref();
+        let (frame, devices) = (Frame { root: system.root, compliance }, system.devices);
+        let first = || Assembly::begin(devices[0], devices.len());
+        if system.first_site() == 0 {
+            return first().attach(&frame, devices)?.modes(system);
+        }
+        // Rayon can start another evaluation on this thread meanwhile, so no lock is held over this work.
+        if self.generators.get().is_none() {
+            let generators = first().attach(&frame, &devices[..system.first_site()]);
+            self.generators.get_or_init(|| generators);
+        }
+        self.generators.get()?.as_ref()?.attach(&frame, devices)?.modes(system)
+    }
+}
+
 /// The cost of a `grid` whose reduced Laplacian is `root · rootᵀ`.
-pub(crate) fn evaluate(grid: &Grid, root: MatRef<f64>, settings: &[Settings]) -> Result<Cost> {
+pub(crate) fn evaluate(
+    grid: &Grid,
+    root: MatRef<f64>,
+    groundwork: &Groundwork,
+    settings: &[Settings],
+) -> Result<Cost> {
     let devices = devices(grid, settings)?;
     if devices.len() < 2 {
         // With no network to share it, a device's power steps straight to its final value.
         return Ok(Cost { h2_squared: 0.0, gradient: vec![Settings::default(); settings.len()] });
     }
     let system = System::minimal(&devices, settings.len(), root);
-    if let Some(modes) = Modes::of(&system) {
-        if let Some(device) = modes.undamped_device(&system) {
-            return Err(undamped(Some(grid.device_buses()[device])));
-        }
-        if let Some(cost) = modal::cost(&system, &modes) {
+    // Work is handed over far faster between the pool's own threads than from outside it.
+    rayon::scope(|_| {
+        let assembled = groundwork.assemble(&system).filter(|modes| modes.undamped_device(&system).is_none());
+        if let Some(cost) = assembled.and_then(|modes| modal::cost(&system, &modes)) {
             return Ok(cost);
         }
-    }
-    doubling::cost(&System::with_every_filter(&devices, settings.len(), root)).ok_or_else(|| undamped(None))
+        if let Some(modes) = Modes::by_qr(&system) {
+            if let Some(device) = modes.undamped_device(&system) {
+                return Err(undamped(Some(grid.device_buses()[device])));
+            }
+            if let Some(cost) = modal::cost(&system, &modes) {
+                return Ok(cost);
+            }
+        }
+        doubling::cost(&System::with_every_filter(&devices, settings.len(), root))
+            .ok_or_else(|| undamped(None))
+    })
 }
 
 /// The generators, then the sites.

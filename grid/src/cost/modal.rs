@@ -24,29 +24,28 @@ use gridshape_common::Settings;
 use super::modes::{Mode, Modes};
 use super::system::System;
 use crate::Cost;
-use crate::dense::{gram, inner, probe, product};
+use crate::dense::{gram, inner, mirror, probe, product};
 
-/// The largest residual of a Lyapunov equation, relative to its terms. Real grids leave about 1e-13.
-const LARGEST_RESIDUAL: f64 = 1e-10;
+/// The largest residual of a Lyapunov equation, relative to its terms. Real grids leave 1e-15 to 1e-10.
+const LARGEST_RESIDUAL: f64 = 1e-9;
 
 /// The cost from `modes`; `None` if they are too inaccurate or too near to parallel.
 pub(super) fn cost(system: &System, modes: &Modes) -> Option<Cost> {
     let (v, w) = (modes.vectors.as_ref(), system.departures());
-    let excite = || {
-        let factors = v.partial_piv_lu();
-        let excitations = factors.solve(&w);
-        (factors, excitations)
-    };
     let observe = || {
         let powers = product(system.root, v.subrows(0, system.angles()));
         (lyapunov(gram(powers.as_ref()), &modes.modes, |value| value), powers)
     };
-    let ((factors, excitations), (q, powers)) = rayon::join(excite, observe);
-    let (p, qw) = rayon::join(
-        || lyapunov(gram(excitations.transpose()), &modes.modes, |value| value.conj()),
-        || product(q.as_ref(), excitations.as_ref()),
-    );
-    let h2_squared = inner(excitations.as_ref(), qw.as_ref());
+    let (factors, (q, powers)) = rayon::join(|| v.partial_piv_lu(), observe);
+    let mut excitations = w.clone();
+    let (first, second) = excitations.split_at_col_mut(w.ncols() / 2);
+    rayon::join(|| factors.solve_in_place(first), || factors.solve_in_place(second));
+    let control = || {
+        let overlaps = gram(excitations.transpose());
+        (inner(q.as_ref(), overlaps.as_ref()), lyapunov(overlaps, &modes.modes, |value| value.conj()))
+    };
+    let at_sites = excitations.subcols(system.first_site(), system.sites);
+    let ((h2_squared, p), qw) = rayon::join(control, || product(q.as_ref(), at_sites));
     let solution = Solution { system, modes, factors, powers, excitations, p, q, qw };
     let (holds, gradient) = rayon::join(|| solution.holds(w.as_ref()), || solution.gradient());
     holds.then_some(Cost { h2_squared, gradient })
@@ -61,6 +60,7 @@ struct Solution<'a> {
     excitations: Mat<f64>,
     p: Mat<f64>,
     q: Mat<f64>,
+    /// The sites' columns of `Q · excitations`.
     qw: Mat<f64>,
 }
 
@@ -90,7 +90,7 @@ impl Solution<'_> {
             let (x, mut sums) = (system.devices[device], [0.0; 4]);
             for mode in &self.modes.modes {
                 // A pair's row of V⁻¹ is half the conjugate of what is read, and its partner doubles the term.
-                let (mu, alpha) = (-mode.value, mode.read(|k| self.qw[(k, device)]));
+                let (mu, alpha) = (-mode.value, mode.read(|k| self.qw[(k, site)]));
                 let beta = mode.read(|k| pu[(k, site)]).conj() / x.inertia.sqrt();
                 let a = mode.read(|k| self.powers[(device, k)] - steady_power[(0, k)]);
                 let b = mode.read(|k| steady_speed[k]).conj();
@@ -117,21 +117,32 @@ fn residual(a: MatRef<f64>, w: MatRef<f64>, x: impl Fn(MatRef<f64>) -> Mat<f64>)
 }
 
 /// Solves `ΛᵀX + XΛ + G = 0` in place, block by block, where Λ has the eigenvalues `value(λ)`.
+/// It reads G's blocks on and below the diagonal.
 fn lyapunov(mut g: Mat<f64>, modes: &[Mode], value: impl Fn(c64) -> c64) -> Mat<f64> {
-    for &column in modes {
-        for &row in modes {
-            let re = row.read(|i| g[(i, column.at)]);
-            let im = if column.is_pair() { row.read(|i| g[(i, column.at + 1)]) * c64::I } else { c64::ZERO };
-            let (left, right) = (value(row.value), value(column.value));
-            let (same, crossed) = (-(re + im) / (left + right), -(re - im) / (left + right.conj()));
-            let block = [(same + crossed) / 2.0, (crossed - same) * c64::I / 2.0];
-            for (j, entry) in (column.at..).zip(&block[..1 + usize::from(column.is_pair())]) {
-                g[(row.at, j)] = entry.re;
-                if row.is_pair() {
-                    g[(row.at + 1, j)] = entry.im;
-                }
+    let halved = |sum: c64| sum.conj() * (-0.5 / sum.norm_sqr());
+    let mut columns =
+        g.col_iter_mut().filter_map(|column| Some(column.try_as_col_major_mut()?.as_slice_mut()));
+    for (k, &column) in modes.iter().enumerate() {
+        let (first, right) = (columns.next().unwrap_or_default(), value(column.value));
+        if !column.is_pair() {
+            for row in &modes[k..] {
+                row.store(first, 2.0 * row.read(|i| first[i]) * halved(value(row.value) + right));
             }
+            continue;
+        }
+        let second = columns.next().unwrap_or_default();
+        for row in &modes[k..] {
+            let (re, im, left) = (row.read(|i| first[i]), turned(row.read(|i| second[i])), value(row.value));
+            let (same, crossed) = ((re + im) * halved(left + right), (re - im) * halved(left + right.conj()));
+            row.store(first, same + crossed);
+            row.store(second, turned(crossed - same));
         }
     }
-    g
+    drop(columns);
+    mirror(g)
+}
+
+/// `i z`.
+fn turned(z: c64) -> c64 {
+    c64::new(-z.im, z.re)
 }

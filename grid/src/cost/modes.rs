@@ -27,6 +27,22 @@ impl Mode {
     pub fn read(self, entry: impl Fn(usize) -> f64) -> c64 {
         c64::new(entry(self.at), if self.is_pair() { entry(self.at + 1) } else { 0.0 })
     }
+
+    /// The reverse of `read`, for a slice with an entry for each column of V.
+    pub fn store(self, entries: &mut [f64], value: c64) {
+        entries[self.at] = value.re;
+        if self.is_pair() {
+            entries[self.at + 1] = value.im;
+        }
+    }
+
+    /// Stores `value` in this mode's columns.
+    pub fn write(self, matrix: &mut Mat<f64>, row: usize, value: c64) {
+        matrix[(row, self.at)] = value.re;
+        if self.is_pair() {
+            matrix[(row, self.at + 1)] = value.im;
+        }
+    }
 }
 
 pub(super) struct Modes {
@@ -36,8 +52,17 @@ pub(super) struct Modes {
 }
 
 impl Modes {
-    /// The modes of `system`, unchecked.
-    pub fn of(system: &System) -> Option<Self> {
+    /// The modes of `system`, if there is one for each state. They are otherwise unchecked.
+    pub fn new(system: &System, modes: Vec<Mode>, vectors: Mat<f64>) -> Option<Self> {
+        let count = modes.len() + modes.iter().filter(|mode| mode.is_pair()).count();
+        let finite = vectors.is_all_finite() && modes.iter().all(|mode| mode.value.is_finite());
+        let mut found = (count == system.states() && finite).then_some(Self { modes, vectors })?;
+        found.sharpen_decay_rates(system);
+        Some(found)
+    }
+
+    /// The modes by the QR algorithm, which knows nothing of the structure.
+    pub fn by_qr(system: &System) -> Option<Self> {
         let (a, size) = (system.dynamics(), system.states());
         let (mut re, mut im, mut vectors) = (Diag::zeros(size), Diag::zeros(size), Mat::zeros(size, size));
         let (left, right) = (ComputeEigenvectors::No, ComputeEigenvectors::Yes);
@@ -53,9 +78,7 @@ impl Modes {
             at += 1 + usize::from(mode.is_pair());
             modes.push(mode);
         }
-        let mut found = (at == size && vectors.is_all_finite()).then_some(Self { modes, vectors })?;
-        found.sharpen_decay_rates(system);
-        Some(found)
+        Self::new(system, modes, vectors)
     }
 
     /// Takes each oscillation's real part from its losses, `Re(xᴴAx)/xᴴx`. The lines drop out of that, so

@@ -65,22 +65,24 @@ fn central_differences(model: &Model, settings: &[Settings]) -> Vec<f64> {
     (0..4 * settings.len()).map(|entry| (moved(entry, STEP) - moved(entry, -STEP)) / (2.0 * STEP)).collect()
 }
 
-/// The fast path's answer, if it passes its check, and the fallback's.
-fn both_paths(grid: &Grid, settings: &[Settings]) -> (Option<Cost>, Cost) {
+/// The answers from assembled modes and from the QR algorithm's, if they pass the check, and the fallback's.
+fn every_path(grid: &Grid, settings: &[Settings]) -> (Option<Cost>, Option<Cost>, Cost) {
     let (devices, root) = (devices(grid, settings).unwrap(), Network::reduce(grid).unwrap().root);
     let minimal = System::minimal(&devices, settings.len(), root.as_ref());
     let fallback = doubling::cost(&System::with_every_filter(&devices, settings.len(), root.as_ref()));
-    (Modes::of(&minimal).and_then(|modes| modal::cost(&minimal, &modes)), fallback.unwrap())
+    let by_qr = Modes::by_qr(&minimal).and_then(|modes| modal::cost(&minimal, &modes));
+    let assembled = Groundwork::default().assemble(&minimal).and_then(|modes| modal::cost(&minimal, &modes));
+    (assembled, by_qr, fallback.unwrap())
 }
 
 /// Checks the cost and gradient of every path, and says whether the fast one held.
 #[track_caller]
 fn verify(grid: Grid, settings: &[Settings]) -> bool {
-    let (fast, fallback) = both_paths(&grid, settings);
+    let (fast, by_qr, fallback) = every_path(&grid, settings);
     let unshaped = settings.iter().map(|x| x.shaping_gain).sum::<f64>() - grid.site_totals()[2];
     let model = Model::new(grid).unwrap();
     let (cost, differences) = (model.cost(settings).unwrap(), central_differences(&model, settings));
-    for found in fast.iter().chain([&cost, &fallback]) {
+    for found in fast.iter().chain(&by_qr).chain([&cost, &fallback]) {
         assert_close(&[found.h2_squared], &[fallback.h2_squared], 1e-9);
         assert_close(&elasticities(found, settings), &differences, 1e-6);
     }
@@ -120,10 +122,10 @@ proptest! {
     }
 
     #[test]
-    fn identical_units_are_right(units in 2..7usize, sites in 2..5usize, weight in 1.0..30.0, time in 0.5..9.0) {
+    fn identical_units_stay_on_the_fast_path(units in 2..7usize, sites in 2..5usize, weight in 1.0..30.0, time in 0.5..9.0) {
         let gain = 10.0 * units as f64 / sites as f64;
         let grid = grid(&vec![[8.0, 1.0, 10.0, 4.0]; units], sites, &star((units + sites) as u64, weight));
-        verify(grid, &vec![[3.0, gain + 6.0, gain, time].into(); sites]);
+        prop_assert!(verify(grid, &vec![[3.0, gain + 6.0, gain, time].into(); sites]));
     }
 
     #[test]
@@ -139,6 +141,15 @@ proptest! {
 fn generators_need_no_damping_of_their_own() {
     let generators = [[9.0, 0.0, 12.0, 3.0], [4.0, 0.0, 0.0, 1.0]];
     assert!(verify(grid(&generators, 1, &star(3, 2.0)), &[[5.0, 30.0, 12.0, 3.0].into()]));
+}
+
+/// Alone, the first generator has the double eigenvalue −1/2, so the assembly cannot begin.
+#[test]
+fn the_qr_algorithm_steps_in_when_the_assembly_breaks_down() {
+    let (grid, settings) = (grid(&[[4.0, 0.0, 1.0, 1.0]], 1, &star(2, 2.0)), [[5.0, 30.0, 1.0, 3.0].into()]);
+    let (assembled, by_qr, _) = every_path(&grid, &settings);
+    assert!(assembled.is_none() && by_qr.is_some());
+    verify(grid, &settings);
 }
 
 /// Two equal droop units swing against each other as `m s² + d s + 2k`, which costs `(m/d + d/2k)/2`.
@@ -160,8 +171,8 @@ fn the_check_refuses_modes_that_are_slightly_wrong() {
     let (grid, settings) = random(3, 6, 3);
     let (devices, root) = (devices(&grid, &settings).unwrap(), Network::reduce(&grid).unwrap().root);
     let system = System::minimal(&devices, 3, root.as_ref());
-    for k in 0..Modes::of(&system).unwrap().modes.len() {
-        let mut modes = Modes::of(&system).unwrap();
+    for k in 0..Modes::by_qr(&system).unwrap().modes.len() {
+        let mut modes = Modes::by_qr(&system).unwrap();
         let right = modal::cost(&system, &modes).unwrap();
         modes.modes[k].value *= 1.0 + 1e-5;
         if let Some(accepted) = modal::cost(&system, &modes) {
@@ -204,9 +215,9 @@ fn a_large_grid_gives_the_same_bits_on_any_number_of_threads() {
     let (grid, settings) = random(5, 70, 20);
     let on = |threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        pool.install(|| both_paths(&grid, &settings))
+        pool.install(|| every_path(&grid, &settings))
     };
-    let (fast, fallback) = on(1);
-    assert_eq!((fast.clone(), fallback.clone()), on(3));
+    let (fast, by_qr, fallback) = on(1);
+    assert_eq!((fast.clone(), by_qr, fallback.clone()), on(3));
     assert_close(&elasticities(&fast.unwrap(), &settings), &elasticities(&fallback, &settings), 1e-8);
 }
