@@ -21,11 +21,7 @@ pub fn consent(name: &str, private: &Private, privacy: Privacy, sites: usize) ->
         ))
         .remedy("run with more sites, or lower the site's min_peers"));
     }
-    if privacy == Privacy::Sealed && sites < Privacy::FEWEST_SITES {
-        return Err(Error::input(format!("a sum of {sites} hides nothing, so the run cannot be `sealed`"))
-            .remedy(format!("run with at least {} sites, or at `masked`", Privacy::FEWEST_SITES)));
-    }
-    Ok(())
+    if privacy == Privacy::Sealed { Privacy::check_sealed(sites) } else { Ok(()) }
 }
 
 /// The level of the run, if `agent` belongs in it and accepts it.

@@ -63,7 +63,7 @@ fn no_term_is_bare_and_no_mask_comes_twice_even_when_an_epoch_is_repeated() {
 
 #[test]
 fn the_stream_is_chacha20() {
-    // The first two test vectors' keystream of RFC 8439, appendix A.1, begins so.
+    // How blocks 0 and 1 begin in the standard test vector, whose key and nonce are zero.
     let stream = pad(&mut Mask::new(vec![Pair { key: [0; 32], adds: true }]));
     assert_eq!(
         (&stream[..4], &stream[64..68]),

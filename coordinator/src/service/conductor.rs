@@ -29,6 +29,8 @@ impl<'a> Conductor<'a> {
         let ended = match self.solve().await {
             Ok(prepared) => self.commit(prepared).await,
             Err(Halt::Stopped) => self.interrupt(),
+            // In one process the agents' errors would otherwise come first, and hide this one.
+            Err(Halt::Failed(error)) if self.options.in_process => Err(error),
             Err(Halt::Failed(error)) => {
                 self.hub.close("the coordinator has ended the run; its log says why").await;
                 Err(error)
@@ -96,9 +98,7 @@ impl<'a> Conductor<'a> {
             return Err(Error::failure(lost).remedy(resume));
         }
         if let Err(error) = self.run.solver.hold(site) {
-            return Err(
-                Error::failure(format!("{lost}; it cannot be held: {}", error.cause())).remedy(resume)
-            );
+            return Err(Error::failure(format!("{lost}; {}", error.cause())).remedy(resume));
         }
         tracing::warn!("{lost}; carrying on with it held at its last accepted settings");
         self.run.checkpoint(self.run.checkpoint_id())

@@ -1,0 +1,72 @@
+//! Sites that are slow, away or lost.
+
+use super::rig::{Rig, SLOW, SMALL, all_exit};
+
+#[test]
+fn a_site_that_never_comes_is_named() {
+    let rig = Rig::new(SMALL, "masked");
+    rig.coordinator("--grace 1.5")
+        .exits(1)
+        .says("waiting for sites \"north\", \"south\"")
+        .says("lost site \"north\"");
+    rig.run("agent run/sites/north --grace 0.1").exits(1).says("cannot reach the coordinator at 127.0.0.1");
+    rig.run("status run/observer").exits(1).says("cannot reach the coordinator");
+}
+
+#[test]
+fn a_lost_site_ends_the_run_which_can_be_resumed() {
+    let rig = Rig::new(SMALL, "masked");
+    let (mut coordinator, mut agents) = (rig.coordinator(&format!("{SLOW} --grace 5")), rig.agents());
+    rig.await_progress();
+    agents.pop();
+    coordinator.exits(1).says("lost site \"west\"");
+    all_exit(&mut agents, 1);
+    assert!(rig.result().is_none() && rig.settings("north").is_none());
+
+    let mut agents = rig.agents();
+    assert!(!rig.coordinator("").exits(0).stderr.contains("from_round=0"));
+    all_exit(&mut agents, 0);
+    rig.assert_settings(&rig.solved(""));
+}
+
+#[test]
+fn a_held_site_keeps_its_settings_and_the_others_meet_the_totals() {
+    let rig = Rig::new(SMALL, "masked");
+    let mut coordinator = rig.coordinator("--latency 20 --checkpoint-interval 1000 --grace 5 --hold-lost");
+    let mut agents = rig.agents();
+    rig.await_progress();
+    agents.pop();
+    coordinator.await_log("carrying on with it held");
+    // Pausing another site keeps the run from ending before the held one is back.
+    agents[0].signal("STOP");
+    agents.push(rig.agent("west"));
+    rig.await_status(|status| status["sites"][3]["held"] == true && status["sites"][3]["connected"] == true);
+    agents[0].signal("CONT");
+    coordinator.exits(0);
+    all_exit(&mut agents, 0);
+
+    let result = rig.result().unwrap();
+    assert_eq!(result["held"], serde_json::json!(["west"]));
+    rig.assert_settings(&result["sites"]);
+    assert_ne!(result["sites"], rig.solved(""));
+    let total =
+        |key: &str| result["sites"].as_array().unwrap().iter().map(|x| x[key].as_f64().unwrap()).sum::<f64>();
+    for (key, due) in [("inertia", 20.0 - 9.5), ("damping", 50.0 - 1.2), ("shaping_gain", 14.0)] {
+        assert!((total(key) - due).abs() < 1e-8, "{key}: {}", total(key));
+    }
+    Rig::new(SMALL, "sealed").coordinator("--hold-lost").exits(2).says("cannot hold");
+}
+
+#[test]
+fn a_slow_site_is_waited_for_and_a_silent_one_is_dropped() {
+    let rig = Rig::new(SMALL, "masked");
+    let (mut coordinator, mut agents) = (rig.coordinator("--latency 10"), rig.agents());
+    rig.await_progress();
+    agents[3].signal("STOP");
+    coordinator.await_log("waiting for a reply from site \"west\", still connected");
+    coordinator.await_log("disconnected: its connection broke site=\"west\"");
+    agents[3].signal("CONT");
+    coordinator.exits(0);
+    all_exit(&mut agents, 0);
+    rig.assert_settings(&rig.solved(""));
+}
