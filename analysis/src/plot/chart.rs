@@ -6,7 +6,7 @@ use super::{Axis, FONT_SIZE, Series, escape, label, legend, shortened, text_widt
 /// The room for one line of text, in pixels.
 const LINE: f64 = 19.0;
 /// The least distance between marks along the horizontal and the vertical axis, in pixels.
-const TICK_SPACING: [f64; 2] = [58.0, 34.0];
+const TICK_SPACING: [f64; 2] = [44.0, 24.0];
 /// A chart's lines share one point of 12 bytes for this many pixels of its area, which bounds its size.
 const PIXELS_PER_POINT: f64 = 6.0;
 /// Nor does one line need more points than this for each pixel of width.

@@ -5,6 +5,8 @@ use super::{Colour, Marker, escape, label};
 
 /// How thick a bar is, as a part of its row.
 const BAR: f64 = 0.68;
+/// The stroke of a line that is one of many.
+const FAINT: &str = r#"stroke-width=".8" stroke-opacity=".7""#;
 
 /// A line, some points or some bars. Series with the same name share an entry in the legend, and one with an
 /// empty name has none.
@@ -87,7 +89,7 @@ impl Series {
     /// Draws a line faintly, as one of many.
     #[must_use]
     pub fn faint(self) -> Self {
-        Self { stroke: r#"stroke-width=".8" stroke-opacity=".7""#, ..self }
+        Self { stroke: FAINT, ..self }
     }
 
     /// Writes a word beside each point.
@@ -132,6 +134,10 @@ impl Series {
     /// Its sample in a legend, from `left` to `right`.
     pub(super) fn swatch(&self, [left, right]: [f64; 2], y: f64) -> String {
         let body = match self.kind {
+            // One faint line would show too little of its colour.
+            Kind::Line if self.stroke == FAINT => {
+                self.filled([[[left, y - 1.0], [right, y + 1.0]]].into_iter())
+            }
             Kind::Line => self.stroked(&[[left, y], [right, y]]),
             Kind::Bars => self.filled([[[left, y - 5.0], [right, y + 5.0]]].into_iter()),
             Kind::Scatter => String::new(),

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use gridshape_study::Quantity::{self, Damping, Inertia, Power};
 
-use super::evidence::{EVEN_SPLIT, Evidence};
+use super::evidence::{EVEN_SPLIT, Evidence, THIS_ALLOCATION};
 use super::limits::{Limit, WORDS};
 use super::markup::{self, WIDTH, figure, number, paragraph, percent};
 use crate::plot::{self, Axis, Chart, Colour, Marker, Series};
@@ -44,7 +44,7 @@ fn panel(evidence: &Evidence, k: usize, sites: &Range<usize>) -> Chart {
             .marker(marker)
             .colour(Colour::VERMILION)
     };
-    let split = evidence.baselines.iter().filter(|baseline| baseline.name == EVEN_SPLIT);
+    let split = evidence.candidates.iter().filter(|other| other.name == EVEN_SPLIT);
     let split = split
         .flat_map(|split| sites.clone().map(|site| [split.settings[site].to_array()[k] * unit, row(site)]));
     let names = sites.clone().map(|site| if k == 0 { grid.sites[site].name.clone() } else { String::new() });
@@ -55,7 +55,7 @@ fn panel(evidence: &Evidence, k: usize, sites: &Range<usize>) -> Chart {
             (WIDTH - NAMES) / 4.0 + if k == 0 { NAMES } else { 0.0 },
             70.0 + ROW * sites.len().max(2) as f64,
         )
-        .with(Series::bars("This allocation", sites.clone().map(value)).colour(Colour::SKY))
+        .with(Series::bars(THIS_ALLOCATION, sites.clone().map(value)).colour(Colour::SKY))
         .with(Series::scatter(EVEN_SPLIT, split).marker(Marker::TICK).colour(Colour::BLACK))
         .with(resting("At its lower limit", Limit::Low(k), Marker::LEFT))
         .with(resting("At its upper limit", Limit::High(k), Marker::RIGHT));

@@ -1,19 +1,14 @@
 //! The allocation beside the even split and plain virtual inertia.
 
-use gridshape_common::Settings;
 use gridshape_study::Quantity::{Frequency, Rocof};
 
-use super::evidence::{EVEN_SPLIT, Evidence};
+use super::evidence::{Candidate, EVEN_SPLIT, Evidence, THIS_ALLOCATION};
 use super::frequency;
 use super::markup::{self, figure, number, paragraph, percent};
 use crate::plot::{Colour, Series};
-use crate::simulation::Screen;
 
 pub fn section(evidence: &Evidence) -> String {
-    let baselines =
-        evidence.baselines.iter().map(|other| row(evidence, other.name, &other.settings, &other.screen));
-    let rows =
-        [row(evidence, "This allocation", evidence.settings, &evidence.screen)].into_iter().chain(baselines);
+    let rows = evidence.candidates.iter().map(|candidate| row(evidence, candidate));
     let headings = [
         "",
         "RoCoF\nHz/s",
@@ -22,7 +17,7 @@ pub fn section(evidence: &Evidence) -> String {
         "Worst single bus\nHz",
         "Shaping mismatch",
         "Mean effort\nMW²·s",
-        "Against this allocation",
+        "\nagainst this one",
     ];
     let explanation = paragraph(
         "The even split gives every site the same inertia, damping and shaping gain. Plain virtual inertia has no shaping \
@@ -32,34 +27,30 @@ pub fn section(evidence: &Evidence) -> String {
     markup::section("Comparison", [explanation, markup::table(&headings, &[0], rows), centres(evidence)])
 }
 
-fn row(evidence: &Evidence, name: &str, settings: &[Settings], screen: &Screen) -> Vec<String> {
-    let (nadir, effort) = (screen.worst_nadir(), evidence.mean_effort(screen));
+fn row(evidence: &Evidence, Candidate { name, settings, summary, .. }: &Candidate) -> Vec<String> {
+    let more = summary.mean_effort / evidence.screen.summary().mean_effort - 1.0;
     vec![
-        name.to_owned(),
-        evidence.scaled(Rocof, nadir.initial_rocof),
-        evidence.scaled(Frequency, nadir.steady_state),
-        percent(nadir.overshoot),
-        evidence.scaled(Frequency, screen.worst_swing().worst_bus_deviation),
+        (*name).to_owned(),
+        evidence.scaled(Rocof, summary.initial_rocof),
+        evidence.scaled(Frequency, summary.steady_state),
+        percent(summary.overshoot),
+        evidence.scaled(Frequency, summary.worst_bus_deviation),
         number(evidence.grid().shaping_mismatch(settings)),
-        number(effort * evidence.grid().base_mva.powi(2)),
-        format!("{:+.1}%", 100.0 * (effort / evidence.mean_effort(&evidence.screen) - 1.0)),
+        number(summary.mean_effort * evidence.grid().base_mva.powi(2)),
+        if *name == THIS_ALLOCATION { String::new() } else { format!("{:+.1}%", 100.0 * more) },
     ]
 }
 
 fn centres(evidence: &Evidence) -> String {
-    let loss = &evidence.plotted;
-    let line = |name: &str, centre: &[f64]| {
-        Series::line(name, evidence.points(&loss.traces.times, centre, Frequency))
-    };
-    let mut chart = frequency::chart(evidence, "The centre of inertia", loss.response.bus)
-        .with(line("This allocation", &loss.traces.centre).colour(Colour::VERMILION));
-    for baseline in &evidence.baselines {
-        let series = line(baseline.name, &baseline.centre);
-        chart = chart.with(if baseline.name == EVEN_SPLIT {
-            series.colour(Colour::GREEN).dotted()
-        } else {
-            series.narrow()
+    let times = &evidence.compared_times;
+    let mut chart = frequency::chart(evidence, "The centre of inertia", evidence.plotted.response.bus);
+    for Candidate { name, centre, .. } in &evidence.candidates {
+        let line = Series::line(name, evidence.points(times, centre, Frequency));
+        chart = chart.with(match *name {
+            THIS_ALLOCATION => line.colour(Colour::VERMILION),
+            EVEN_SPLIT => line.colour(Colour::GREEN).dotted(),
+            _ => line.narrow(),
         });
     }
-    figure(&chart.with(frequency::target(evidence, loss)).svg(), "")
+    figure(&chart.with(frequency::target(evidence, times)).svg(), "")
 }

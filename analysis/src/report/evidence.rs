@@ -3,12 +3,11 @@
 use gridshape_common::{Allocation, Result, Settings};
 use gridshape_grid::Grid;
 use gridshape_study::{Quantity, Study};
-use rayon::prelude::*;
 
 use super::Options;
 use super::limits::Standing;
 use super::markup::number;
-use crate::simulation::{Duty, Response, Screen, Simulation, Traces, virtual_inertia};
+use crate::simulation::{Duty, Response, Screen, Simulation, Summary, Traces, virtual_inertia};
 
 /// Plots end when the centre of inertia is this close to its steady state, as a fraction of it.
 const PLOTTED_BAND: f64 = 0.01;
@@ -17,6 +16,8 @@ const PLOTTED_SPAN: [f64; 2] = [8.0, 60.0];
 /// Several samples for each pixel of a plot's width.
 const PLOTTED_SAMPLES: usize = 4000;
 
+/// The name of the settings that are reported on.
+pub const THIS_ALLOCATION: &str = "This allocation";
 /// The name of the baseline that gives every site one share.
 pub const EVEN_SPLIT: &str = "Even split";
 
@@ -37,8 +38,10 @@ pub struct Evidence<'a> {
     pub plotted_duties: Vec<Duty>,
     /// Each site's duty after the loss that is worst for it.
     pub worst_duties: Vec<Duty>,
-    /// The even split, if inverters can take it, and plain virtual inertia.
-    pub baselines: Vec<Baseline>,
+    /// This allocation, the even split if inverters can take it, and plain virtual inertia.
+    pub candidates: Vec<Candidate>,
+    /// The times at which they are compared.
+    pub compared_times: Vec<f64>,
 }
 
 /// One loss, followed over time.
@@ -47,11 +50,12 @@ pub struct Loss {
     pub traces: Traces,
 }
 
-/// Other settings to compare with.
-pub struct Baseline {
+/// One of the allocations that are compared.
+#[derive(Clone)]
+pub struct Candidate {
     pub name: &'static str,
     pub settings: Vec<Settings>,
-    pub screen: Screen,
+    pub summary: Summary,
     /// The centre of inertia after the plotted loss.
     pub centre: Vec<f64>,
 }
@@ -63,41 +67,30 @@ impl<'a> Evidence<'a> {
         result: Option<&'a Allocation>,
         options: Options,
     ) -> Result<Self> {
-        let grid = study.grid();
-        let mut candidates = vec![
-            ("This allocation", settings.to_vec()),
-            (EVEN_SPLIT, grid.even_split()),
-            ("Plain virtual inertia", virtual_inertia(settings)),
-        ];
-        candidates.retain(|(_, other)| other == settings || other.iter().all(|x| x.is_passive()));
-        let screened = candidates.into_par_iter().map(|(name, settings)| {
-            let simulation = Simulation::new(study.model(), &settings)?;
-            Ok((name, settings, simulation.screen()?, simulation))
-        });
-        let mut others = screened.collect::<Result<Vec<_>>>()?;
-        let (.., screen, simulation) = others.remove(0);
+        let simulation = Simulation::new(study.model(), settings)?;
+        let (own, others) = rayon::join(|| simulation.screen(), || baselines(study, settings));
+        let (screen, others) = (own?, others?);
+        let (bus, swinging) = (options.bus.unwrap_or(screen.worst_nadir().bus), screen.worst_swing().bus);
+        let plotted = Loss::follow(&simulation, bus)?;
 
-        let bus = options.bus.unwrap_or(screen.worst_nadir().bus);
-        let simulations = || others.iter().map(|(.., other)| other).chain([&simulation]);
-        let settled = simulations()
-            .try_fold(0.0, |latest, s| s.settling_time(bus, PLOTTED_BAND).map(|t| t.max(latest)))?;
-        let plotted = Loss::follow(&simulation, bus, settled)?;
-        let swinging = screen.worst_swing().bus;
-        let baseline = |(name, settings, screen, other): (_, _, _, Simulation)| {
-            Ok(Baseline {
-                name,
-                settings,
-                screen,
-                centre: other.traces(bus, plotted.traces.times.clone())?.centre,
-            })
+        let mut compared =
+            vec![(Candidate::new(THIS_ALLOCATION, settings.to_vec(), screen.summary()), &simulation)];
+        compared.extend(others.iter().map(|(candidate, simulation)| (candidate.clone(), simulation)));
+        let spans = compared.iter().map(|(_, simulation)| span(simulation, &plotted.response));
+        let until = spans.collect::<Result<Vec<_>>>()?.into_iter().fold(0.0, f64::max);
+        let times: Vec<f64> =
+            (0..=PLOTTED_SAMPLES).map(|k| until * k as f64 / PLOTTED_SAMPLES as f64).collect();
+        let with_centre = |(candidate, simulation): (Candidate, &Simulation)| {
+            Ok(Candidate { centre: simulation.centre(bus, &times)?, ..candidate })
         };
         Ok(Self {
             h2_squared: study.model().cost(settings)?.h2_squared,
             limits: Standing::of(study, settings)?,
-            widest_swing: (swinging != bus).then(|| Loss::follow(&simulation, swinging, 0.0)).transpose()?,
+            widest_swing: (swinging != bus).then(|| Loss::follow(&simulation, swinging)).transpose()?,
             plotted_duties: simulation.duties(&[bus])?,
             worst_duties: simulation.worst_duties()?,
-            baselines: others.into_iter().map(baseline).collect::<Result<_>>()?,
+            candidates: compared.into_iter().map(with_centre).collect::<Result<_>>()?,
+            compared_times: times,
             study,
             settings,
             result,
@@ -126,19 +119,35 @@ impl<'a> Evidence<'a> {
         let unit = self.study.base().engineering(quantity, 1.0);
         times.iter().zip(trace).map(|(&time, value)| [time, value * unit]).collect()
     }
+}
 
-    /// The simulated effort, averaged over a loss at each device.
-    pub fn mean_effort(&self, screen: &Screen) -> f64 {
-        let devices = self.grid().device_buses().len();
-        screen.responses()[..devices].iter().map(|response| response.effort).sum::<f64>() / devices as f64
+impl Candidate {
+    fn new(name: &'static str, settings: Vec<Settings>, summary: Summary) -> Self {
+        Self { name, settings, summary, centre: Vec::new() }
     }
 }
 
+/// The baselines that inverters can take, each ready for more simulation.
+fn baselines<'a>(study: &'a Study, settings: &[Settings]) -> Result<Vec<(Candidate, Simulation<'a>)>> {
+    let all = [(EVEN_SPLIT, study.grid().even_split()), ("Plain virtual inertia", virtual_inertia(settings))];
+    let stable = all.into_iter().filter(|(_, settings)| settings.iter().all(|x| x.is_passive()));
+    let simulated = stable.map(|(name, settings)| {
+        let simulation = Simulation::new(study.model(), &settings)?;
+        Ok((Candidate::new(name, settings, simulation.summary()?), simulation))
+    });
+    simulated.collect()
+}
+
+/// How long a plot of the loss that gave `response` should run.
+fn span(simulation: &Simulation, response: &Response) -> Result<f64> {
+    let [shortest, longest] = PLOTTED_SPAN.map(|k| k * response.steady_state / response.initial_rocof);
+    Ok(simulation.settling_time(response.bus, PLOTTED_BAND)?.clamp(shortest, longest))
+}
+
 impl Loss {
-    fn follow(simulation: &Simulation, bus: u64, until: f64) -> Result<Self> {
+    fn follow(simulation: &Simulation, bus: u64) -> Result<Self> {
         let response = simulation.response(bus)?;
-        let [shortest, longest] = PLOTTED_SPAN.map(|k| k * response.steady_state / response.initial_rocof);
-        let times = simulation.times(bus, until.clamp(shortest, longest), PLOTTED_SAMPLES)?;
+        let times = simulation.times(bus, span(simulation, &response)?, PLOTTED_SAMPLES)?;
         Ok(Self { response, traces: simulation.traces(bus, times)? })
     }
 }

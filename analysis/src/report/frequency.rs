@@ -5,7 +5,7 @@ use gridshape_study::Quantity::{Frequency, Power};
 use super::evidence::{Evidence, Loss};
 use super::markup::{self, WIDTH, figure, percent};
 use crate::plot::{self, Axis, Chart, Colour, Marker, Series};
-use crate::simulation::Response;
+use crate::simulation::{self, Response};
 
 pub fn section(evidence: &Evidence) -> String {
     let chosen = if evidence.options.bus.is_some() {
@@ -33,10 +33,13 @@ pub fn chart(evidence: &Evidence, subject: &str, bus: u64) -> Chart {
 }
 
 /// The first-order response that was specified.
-pub fn target(evidence: &Evidence, Loss { traces, .. }: &Loss) -> Series {
-    Series::line("First-order target", evidence.points(&traces.times, &traces.target, Frequency))
-        .colour(Colour::BLACK)
-        .dashed()
+pub fn target(evidence: &Evidence, times: &[f64]) -> Series {
+    Series::line(
+        "First-order target",
+        evidence.points(times, &simulation::target(evidence.grid(), times), Frequency),
+    )
+    .colour(Colour::BLACK)
+    .dashed()
 }
 
 fn buses(evidence: &Evidence, loss: &Loss, why: &str) -> String {
@@ -51,7 +54,7 @@ fn buses(evidence: &Evidence, loss: &Loss, why: &str) -> String {
     }
     let chart = chart
         .with(line("Centre of inertia", &traces.centre).colour(Colour::VERMILION))
-        .with(target(evidence, loss));
+        .with(target(evidence, &traces.times));
     let caption = format!(
         "{why} The centre of inertia overshoots by {}. The largest deviation is {}, at bus {}.",
         percent(response.overshoot),

@@ -104,7 +104,7 @@ fn history(history: &[Iteration], tolerance: f64) -> String {
 /// The model's limits, and the check of the optimiser's cost against the simulation.
 pub fn basis(evidence: &Evidence) -> String {
     let (simulated, predicted) =
-        (evidence.mean_effort(&evidence.screen), evidence.grid().effort(evidence.h2_squared));
+        (evidence.screen.summary().mean_effort, evidence.grid().effort(evidence.h2_squared));
     let check = format!(
         "The Gramians give an h2_squared of {}, and so an effort of {} pu²·s. The simulation, which shares only the \
          reduced network with them, gives {} pu²·s: a relative difference of {:.0e}.",

@@ -10,6 +10,9 @@ use crate::simulation::Response;
 /// A figure this little beyond its specification, as a fraction of it, is a rounding error.
 const ROUNDING: f64 = 1e-6;
 
+/// No grid stays linear, or connected, at a deviation of this fraction of its nominal frequency.
+const BEYOND_THE_MODEL: f64 = 0.1;
+
 /// One line of the verdict.
 struct Requirement {
     name: &'static str,
@@ -114,9 +117,9 @@ fn cautions(evidence: &Evidence, nadir: Response, swing: Response) -> Vec<String
     if nadir.overshoots() {
         let text = format!(
             "The theory assumes a tightly connected grid whose turbines are cancelled. Here the centre of inertia \
-             overshoots by more than {} for a loss at {} of the {} buses that were screened. At worst it falls by {}, for a \
+             overshoots by more than {}% for a loss at {} of the {} buses that were screened. At worst it falls by {}, for a \
              loss at bus {}.",
-            percent(Response::NOTABLE_OVERSHOOT),
+            100.0 * Response::NOTABLE_OVERSHOOT,
             count(Response::overshoots),
             responses.len(),
             evidence.measure(Frequency, nadir.steady_state * (1.0 + nadir.overshoot)),
@@ -127,16 +130,19 @@ fn cautions(evidence: &Evidence, nadir: Response, swing: Response) -> Vec<String
     if swing.swings() {
         let text = format!(
             "After a loss at bus {}, bus {} deviates by {}, which is {:.1} times the steady state. Some bus goes more \
-             than {} beyond the steady state for a loss at {} of the {} buses that were screened. Check the protection \
+             than {}% beyond the steady state for a loss at {} of the {} buses that were screened. Check the protection \
              that acts on local frequency.",
             swing.bus,
             swing.worst_bus,
             evidence.measure(Frequency, swing.worst_bus_deviation),
             swing.worst_bus_deviation / swing.steady_state,
-            percent(Response::NOTABLE_SWING),
+            100.0 * Response::NOTABLE_SWING,
             count(Response::swings),
             responses.len()
         );
+        let beyond = " So large a swing is outside the range of a linear model: it shows that this bus could not \
+                      bear the whole loss, not what its frequency would be.";
+        let text = text + if swing.worst_bus_deviation > BEYOND_THE_MODEL { beyond } else { "" };
         cautions.push(notice("caution", "The buses do not move as one.", &text));
     }
     cautions

@@ -8,6 +8,7 @@
 //! here uses the Gramian code: only the reduced Laplacian L is common to both, so each checks the other.
 
 mod baseline;
+mod findings;
 mod modes;
 mod peaks;
 mod signals;
@@ -20,19 +21,23 @@ use std::collections::BTreeSet;
 
 use gridshape_common::{Error, Result, Settings};
 use gridshape_grid::{Grid, Model};
-use serde::Serialize;
 
 use modes::Modes;
 use signals::Signals;
 use system::System;
 
 pub use baseline::virtual_inertia;
+pub(crate) use findings::Summary;
+pub use findings::{Duty, Response, Screen};
 pub use traces::Traces;
+pub(crate) use traces::target;
 
-/// The relative accuracy of the peaks after one loss, and of every overshoot.
+/// The relative accuracy of the peaks after one loss.
 const FINE: f64 = 1e-5;
-/// The relative accuracy of the peaks of single buses and sites over many losses.
+/// The relative accuracy of the peaks over many losses.
 const COARSE: f64 = 1e-3;
+/// An overshoot is a small difference, so the centre of inertia is always followed at least this accurately.
+const OVERSHOOT: f64 = 1e-4;
 /// How many losses are followed at once, which bounds the memory.
 const BATCH: usize = 512;
 
@@ -41,42 +46,6 @@ pub struct Simulation<'a> {
     model: &'a Model,
     modes: Modes,
 }
-
-/// What follows the loss at one bus, as magnitudes in per unit and seconds.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Response {
-    /// Where the power is lost.
-    pub bus: u64,
-    /// The first rate of change of the centre of inertia.
-    pub initial_rocof: f64,
-    /// The final deviation.
-    pub steady_state: f64,
-    /// The peak of the centre of inertia over the steady state, less 1.
-    pub overshoot: f64,
-    /// The largest deviation at any generator or site.
-    pub worst_bus_deviation: f64,
-    /// The bus that has it.
-    pub worst_bus: u64,
-    /// The integral of the squared distance of each device's power from its final value, summed.
-    pub effort: f64,
-}
-
-/// What one site must deliver after the loss that is worst for it, in per unit and seconds.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Duty {
-    /// The largest magnitude of its extra power.
-    pub peak_power: f64,
-    /// Its final extra power, which is the same wherever the loss is.
-    pub steady_power: f64,
-    /// The largest magnitude of the energy that it has delivered beyond its final power.
-    pub transient_energy: f64,
-}
-
-/// The responses to a loss at each bus that can be the worst.
-#[derive(Clone, Debug)]
-pub struct Screen(Vec<Response>);
 
 impl<'a> Simulation<'a> {
     /// Finds the modes of the grid with the sites at `settings`.
@@ -96,8 +65,28 @@ impl<'a> Simulation<'a> {
 
     /// The responses at every bus that can be the worst.
     pub fn screen(&self) -> Result<Screen> {
-        let batches = self.extreme_buses().chunks(BATCH).map(|buses| self.responses(buses, COARSE)).collect();
-        Result::<Vec<_>>::map(batches, |batches| Screen(batches.concat()))
+        let mut responses = Vec::new();
+        for buses in self.extreme_buses().chunks(BATCH) {
+            responses.extend(self.responses(buses, COARSE)?);
+        }
+        Ok(Screen { responses, devices: self.grid().device_buses().len() })
+    }
+
+    /// What [`Screen::summary`] would give, for far less work.
+    pub(crate) fn summary(&self) -> Result<Summary> {
+        let (mut summary, mut efforts) = (Summary::default(), Vec::new());
+        for buses in self.extreme_buses().chunks(BATCH) {
+            let losses = self.losses(buses)?;
+            let (centre, frequency) = (self.modes.centre(&losses), self.modes.frequency(&losses));
+            summary.initial_rocof = centre.initial_slope(0, 0).abs();
+            summary.steady_state = centre.settled(0, 0).abs();
+            summary.overshoot =
+                summary.overshoot.max(peaks::largest(&centre, OVERSHOOT) / summary.steady_state - 1.0);
+            summary.worst_bus_deviation = summary.worst_bus_deviation.max(peaks::largest(&frequency, COARSE));
+            efforts.extend(self.modes.power(&losses, 0).squared_transients());
+        }
+        let devices = self.grid().device_buses().len();
+        Ok(Summary { mean_effort: efforts[..devices].iter().sum::<f64>() / devices as f64, ..summary })
     }
 
     /// Each site's duty over the losses at all buses.
@@ -127,7 +116,7 @@ impl<'a> Simulation<'a> {
     fn responses(&self, buses: &[u64], accuracy: f64) -> Result<Vec<Response>> {
         let (losses, devices) = (self.losses(buses)?, self.grid().device_buses());
         let centre = self.modes.centre(&losses);
-        let nadirs = peaks::find(&centre, FINE);
+        let nadirs = peaks::find(&centre, accuracy.min(OVERSHOOT));
         let swings = peaks::find(&self.modes.frequency(&losses), accuracy);
         let efforts = self.modes.power(&losses, 0).squared_transients();
         let response = |(k, &bus): (usize, &u64)| Response {
@@ -168,47 +157,5 @@ impl<'a> Simulation<'a> {
             buses.extend(all.into_iter().filter(|&bus| self.model.injection(bus).is_some_and(amplifies)));
         }
         buses
-    }
-}
-
-impl Response {
-    /// An overshoot above this is a nadir that the theory did not foresee.
-    pub const NOTABLE_OVERSHOOT: f64 = 0.01;
-    /// A bus that passes the steady state by more than this fraction of it is not coherent with the rest.
-    pub const NOTABLE_SWING: f64 = 0.1;
-
-    /// Whether the centre of inertia has a notable nadir.
-    pub fn overshoots(&self) -> bool {
-        self.overshoot > Self::NOTABLE_OVERSHOOT
-    }
-
-    /// Whether some bus goes notably beyond the steady state.
-    pub fn swings(&self) -> bool {
-        self.worst_bus_deviation > (1.0 + Self::NOTABLE_SWING) * self.steady_state
-    }
-}
-
-impl Screen {
-    /// The responses: to a loss at each device in the grid's order, then at any other bus that was tried.
-    pub fn responses(&self) -> &[Response] {
-        &self.0
-    }
-
-    /// The loss after which the centre of inertia overshoots most; or, if it never does, a single bus swings most.
-    pub fn worst_nadir(&self) -> Response {
-        Some(self.worst(|response| response.overshoot))
-            .filter(|worst| worst.overshoot > FINE)
-            .unwrap_or(self.worst_swing())
-    }
-
-    /// The loss after which a single bus deviates most.
-    pub fn worst_swing(&self) -> Response {
-        self.worst(|response| response.worst_bus_deviation)
-    }
-
-    fn worst(&self, measure: impl Fn(&Response) -> f64) -> Response {
-        self.0
-            .iter()
-            .fold(self.0[0], |worst, &next| if measure(&next) > measure(&worst) { next } else { worst })
     }
 }

@@ -5,12 +5,13 @@
 
 use super::signals::Signals;
 
-/// How many steps are taken between two looks at the envelopes. Even, for the parabolas.
-const STEPS: usize = 32;
+/// The fewest and the most steps between two looks at the envelopes. Each stretch has twice the steps of the
+/// last, as the fast modes die early, while a look costs as much as many steps.
+const STEPS: [usize; 2] = [16, 512];
 /// The most values that are held at once, unless three samples of every signal take more.
 const MOST_VALUES: usize = 1 << 23;
 /// Nearly undamped modes could ring for ever. After this many looks their envelope stands for the peak.
-const MOST_LOOKS: usize = 20_000;
+const MOST_LOOKS: usize = 2_000;
 /// The part of the allowed error that goes to each of sampling, dropped modes, and stopping early.
 const SHARE: f64 = 1.0 / 3.0;
 
@@ -28,27 +29,48 @@ struct Search {
     rows: Vec<usize>,
     columns: Vec<usize>,
     peaks: Vec<Peak>,
+    /// How many modes there were at first; those that are dropped share one allowed error.
+    modes: usize,
     accuracy: f64,
+    /// Whether only the largest peak of all is wanted.
+    pooled: bool,
 }
 
 /// For each column, the peak over all its rows and all time, within `accuracy` times its value.
 pub fn find(signals: &Signals, accuracy: f64) -> Vec<Peak> {
+    search(signals, accuracy, false)
+}
+
+/// The largest of those peaks, which takes far less work.
+pub fn largest(signals: &Signals, accuracy: f64) -> f64 {
+    highest(&search(signals, accuracy, true))
+}
+
+fn highest(peaks: &[Peak]) -> f64 {
+    peaks.iter().map(|peak| peak.value).fold(0.0, f64::max)
+}
+
+fn search(signals: &Signals, accuracy: f64, pooled: bool) -> Vec<Peak> {
     let mut search = Search {
         signals: signals.clone(),
         rows: (0..signals.height()).collect(),
         columns: (0..signals.width()).collect(),
         peaks: vec![Peak::default(); signals.width()],
+        modes: signals.modes(),
         accuracy: accuracy * SHARE,
+        pooled,
     };
     let initial = &signals.sample(&[0.0])[0];
     search.record(|at| {
         initial[at].abs().max(signals.settled(at / signals.width(), at % signals.width()).abs())
     });
+    let mut steps = STEPS[0];
     for _ in 0..MOST_LOOKS {
         if !search.narrow() {
             return search.peaks;
         }
-        search.scan();
+        search.scan(steps);
+        steps = (2 * steps).min(STEPS[1]);
     }
     let bounds = search.bounds();
     search.record(|at| bounds[at]);
@@ -68,9 +90,15 @@ impl Search {
         }
     }
 
+    /// For each remaining column, the magnitude that it must beat to matter.
+    fn records(&self) -> Vec<f64> {
+        let floor = if self.pooled { highest(&self.peaks) } else { 0.0 };
+        self.columns.iter().map(|&j| self.peaks[j].value.max(floor)).collect()
+    }
+
     /// The error that each remaining column may have.
     fn allowed(&self) -> Vec<f64> {
-        self.columns.iter().map(|&j| (self.accuracy * self.peaks[j].value).max(f64::MIN_POSITIVE)).collect()
+        self.records().iter().map(|record| (self.accuracy * record).max(f64::MIN_POSITIVE)).collect()
     }
 
     /// The largest magnitude that each signal can still reach.
@@ -83,17 +111,15 @@ impl Search {
 
     /// Drops the rows and columns that cannot set a peak, and the modes that have died. False if none is left.
     fn narrow(&mut self) -> bool {
-        let (bounds, allowed, (height, width)) =
-            (self.bounds(), self.allowed(), (self.rows.len(), self.columns.len()));
-        let open =
-            |i: usize, j: usize| bounds[i * width + j] > self.peaks[self.columns[j]].value + allowed[j];
+        let (bounds, records, allowed) = (self.bounds(), self.records(), self.allowed());
+        let (height, width) = (self.rows.len(), self.columns.len());
+        let open = |i: usize, j: usize| bounds[i * width + j] > records[j] + allowed[j];
         let rows: Vec<usize> = (0..height).filter(|&i| (0..width).any(|j| open(i, j))).collect();
         let columns: Vec<usize> = (0..width).filter(|&j| rows.iter().any(|&i| open(i, j))).collect();
         let amplitudes = self.signals.amplitudes(&allowed);
-        // No grid has as many modes as this, so those that are dropped stay within the allowed error together.
-        const NEGLIGIBLE: f64 = 1.0 / 6000.0;
-        let alive = |&k: &usize| columns.iter().any(|&j| amplitudes[j][k] > NEGLIGIBLE);
-        let modes: Vec<usize> = (0..amplitudes[0].len()).filter(alive).collect();
+
+        let alive = |&k: &usize| columns.iter().any(|&j| amplitudes[j][k] * self.modes as f64 > 1.0);
+        let modes: Vec<usize> = (0..self.signals.modes()).filter(alive).collect();
         self.signals = self.signals.select(&rows, &columns, &modes);
         self.rows = rows.iter().map(|&i| self.rows[i]).collect();
         self.columns = columns.iter().map(|&j| self.columns[j]).collect();
@@ -101,9 +127,12 @@ impl Search {
     }
 
     /// Samples the next stretch of time.
-    fn scan(&mut self) {
+    fn scan(&mut self, steps: usize) {
         let step = self.signals.step(&self.allowed());
-        let steps = (MOST_VALUES / (self.rows.len() * self.columns.len())).clamp(2, STEPS) & !1;
+        let (height, width) = (self.rows.len(), self.columns.len());
+        let values = height * width + 2 * height.min(width) * self.signals.modes();
+        // Even, for the parabolas.
+        let steps = (MOST_VALUES / values).clamp(2, steps) & !1;
         let samples = self.signals.sample(&(0..=steps).map(|k| k as f64 * step).collect::<Vec<_>>());
         for three in samples.windows(3).step_by(2) {
             let (before, middle, after) = (&three[0][..], &three[1][..], &three[2][..]);

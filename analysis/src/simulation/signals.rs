@@ -6,11 +6,12 @@ use faer::{Accum, MatMut, MatRef, Par, c64};
 /// One number for each mode.
 pub type Weights = Vec<c64>;
 
-/// A parabola through three samples h apart errs by at most h³ max|y‴| times this: 1/(9√3).
-const PARABOLA_ERROR: f64 = 0.0642;
+/// A parabola through three samples h apart errs by at most h³ max|y‴|/16. At a peak y‴ nearly vanishes, and
+/// the modes do not all err the same way, so a tenth of that bound is taken.
+const PARABOLA_ERROR: f64 = 1.0 / 160.0;
 /// Nor does it ever miss a mode by more than this many times its amplitude.
 const ALIAS_ERROR: f64 = 2.25;
-/// Each step that is tried is this many times the last.
+/// A step is within this factor of the longest that would do.
 const STEP_RATIO: f64 = 1.25;
 
 /// The signals, by row i and column j.
@@ -40,7 +41,14 @@ fn magnitude(z: &c64) -> f64 {
 
 /// Real and imaginary parts in turn, the latter times `sign`.
 fn parts(weights: &[Weights], sign: f64) -> Vec<f64> {
-    weights.iter().flatten().map(|z| [z.re, sign * z.im]).collect::<Vec<_>>().into_flattened()
+    mapped(weights, |z| [z.re, sign * z.im]).into_flattened()
+}
+
+/// `map` of every weight, row after row.
+fn mapped<T>(weights: &[Weights], map: impl Fn(&c64) -> T + Copy) -> Vec<T> {
+    let mut all = Vec::with_capacity(weights.iter().map(Vec::len).sum());
+    weights.iter().for_each(|row| all.extend(row.iter().map(map)));
+    all
 }
 
 fn scaled(weights: &[Weights], factors: &[c64]) -> Vec<Weights> {
@@ -48,7 +56,9 @@ fn scaled(weights: &[Weights], factors: &[c64]) -> Vec<Weights> {
 }
 
 fn transpose(values: &[f64], width: usize) -> Vec<f64> {
-    (0..width).flat_map(|j| values[j..].iter().step_by(width).copied()).collect()
+    let (height, mut turned) = (values.len() / width, Vec::with_capacity(values.len()));
+    (0..width).for_each(|j| turned.extend((0..height).map(|i| values[i * width + j])));
+    turned
 }
 
 impl Signals {
@@ -72,6 +82,10 @@ impl Signals {
 
     pub fn width(&self) -> usize {
         self.columns.len()
+    }
+
+    pub fn modes(&self) -> usize {
+        self.poles.len()
     }
 
     /// A signal's final value.
@@ -130,8 +144,13 @@ impl Signals {
         // Time goes into the shorter side, which leaves nearly all the work to one matrix product.
         let tall = self.height() > self.width();
         let (short, long) = if tall { (&self.columns, &self.rows) } else { (&self.rows, &self.columns) };
-        let moving: Vec<Weights> = times.iter().flat_map(|&time| scaled(short, &self.decay(time))).collect();
-        let transients = products(&parts(&moving, 1.0), &parts(long, -1.0), 2 * self.poles.len());
+        let mut moving = Vec::with_capacity(times.len() * short.len() * self.poles.len());
+        for decay in times.iter().map(|&time| self.decay(time)) {
+            for row in short {
+                moving.extend(row.iter().zip(&decay).map(|(a, b)| a * b).map(|z| [z.re, z.im]));
+            }
+        }
+        let transients = products(moving.as_flattened(), &parts(long, -1.0), 2 * self.poles.len());
         let values = |transients: &[f64]| {
             let mut values = if tall { transpose(transients, long.len()) } else { transients.to_vec() };
             values.iter_mut().zip(&self.settled).for_each(|(value, settled)| *value += settled);
@@ -142,8 +161,7 @@ impl Signals {
 
     /// Row by row, the farthest that each signal can ever be from its final value.
     pub fn envelopes(&self) -> Vec<f64> {
-        let sizes = |weights: &[Weights]| weights.iter().flatten().map(magnitude).collect::<Vec<_>>();
-        products(&sizes(&self.rows), &sizes(&self.columns), self.poles.len())
+        products(&mapped(&self.rows, magnitude), &mapped(&self.columns, magnitude), self.poles.len())
     }
 
     /// For each column, each mode's largest amplitude in any row, over that column's `allowed` error.
@@ -168,7 +186,7 @@ impl Signals {
             amplitudes.iter().all(|column| column.iter().zip(&errors).map(|(a, e)| a * e).sum::<f64>() <= 1.0)
         };
         let mut long = 1.0 / speeds.iter().copied().fold(f64::MAX, f64::min);
-        let mut short = 1e-6 / speeds.iter().copied().fold(0.0, f64::max);
+        let mut short = 1e-3 / speeds.iter().copied().fold(0.0, f64::max);
         while long > STEP_RATIO * short {
             let middle = (long * short).sqrt();
             *(if accurate(middle) { &mut short } else { &mut long }) = middle;

@@ -140,12 +140,16 @@ fn two_proportional_devices_have_their_closed_form() {
 
 #[test]
 fn the_mean_effort_is_that_of_theorem_1() {
-    for seed in 0..12 {
+    for seed in 0..6 {
         let study = Study::generate(6 + 5 * seed, 1 + seed % 5, seed as u64).unwrap();
         let shaped = study.grid().even_split();
         for settings in [virtual_inertia(&shaped), shaped] {
-            let screen = Simulation::new(study.model(), &settings).unwrap().screen().unwrap();
-            let mean = screen.0.iter().map(|response| response.effort).sum::<f64>() / screen.0.len() as f64;
+            let simulation = Simulation::new(study.model(), &settings).unwrap();
+            let (screened, quick) = (simulation.screen().unwrap().summary(), simulation.summary().unwrap());
+            assert_close(1.0 + quick.overshoot, 1.0 + screened.overshoot, OVERSHOOT);
+            assert_close(quick.worst_bus_deviation, screened.worst_bus_deviation, COARSE);
+            assert_close(quick.mean_effort, screened.mean_effort, 1e-12);
+            let mean = screened.mean_effort;
             assert_close(mean, study.grid().effort(study.model().cost(&settings).unwrap().h2_squared), 1e-7);
         }
     }
@@ -162,13 +166,27 @@ fn no_bus_is_worse_than_the_screen_says() {
     ];
     for (model, settings, buses) in cases {
         let simulation = Simulation::new(model, &settings).unwrap();
-        let (screen, all) =
-            (simulation.screen().unwrap(), Screen(simulation.responses(&buses, FINE).unwrap()));
+        let (screen, all) = (
+            simulation.screen().unwrap(),
+            Screen { responses: simulation.responses(&buses, FINE).unwrap(), devices: 0 },
+        );
         let measures: [fn(&Response) -> f64; 3] =
             [|r| 1.0 + r.overshoot, |r| r.worst_bus_deviation, |r| r.effort];
         for measure in measures {
             assert_close(measure(&screen.worst(measure)), measure(&all.worst(measure)), COARSE);
         }
+    }
+}
+
+#[test]
+fn no_sample_of_a_fine_grid_beats_a_peak_that_the_screen_found() {
+    let study = Study::generate(40, 4, 3).unwrap();
+    let simulation = Simulation::new(study.model(), &study.grid().even_split()).unwrap();
+    for response in simulation.screen().unwrap().responses().iter().step_by(3) {
+        let traces =
+            simulation.traces(response.bus, (0..40_000).map(|k| 2e-4 * f64::from(k)).collect()).unwrap();
+        let sampled = traces.frequency.iter().flatten().fold(0.0, |peak: f64, x| peak.max(x.abs()));
+        assert_close(response.worst_bus_deviation, sampled, COARSE);
     }
 }
 

@@ -9,7 +9,7 @@ use super::signals::Signals;
 /// A response has settled when no signal can leave this fraction of the steady state, or of the loss.
 const SETTLED: f64 = 1e-3;
 /// The sampling error that is aimed at, as the same fraction; more where the samples would be too many.
-const SAMPLING: f64 = 1e-4;
+const SAMPLING: f64 = 1e-5;
 /// The fewest samples of a trace, so that it is smooth where nothing fast happens.
 const FEWEST_SAMPLES: usize = 400;
 /// How many samples are taken with one step, and computed at once.
@@ -40,7 +40,7 @@ impl Simulation<'_> {
     }
 
     /// The time from which the centre of inertia stays within `fraction` of its steady state.
-    pub fn settling_time(&self, bus: u64, fraction: f64) -> Result<f64> {
+    pub(crate) fn settling_time(&self, bus: u64, fraction: f64) -> Result<f64> {
         let centre = self.modes.centre(&self.losses(&[bus])?);
         Ok(settling_time(&centre, fraction * centre.settled(0, 0).abs()))
     }
@@ -56,9 +56,14 @@ impl Simulation<'_> {
         }
     }
 
+    /// The frequency deviation of the centre of inertia alone.
+    pub(crate) fn centre(&self, bus: u64, times: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.modes.centre(&self.losses(&[bus])?).sample(times).concat())
+    }
+
     /// The response to the loss at `bus`, exact at each of `times`.
     pub fn traces(&self, bus: u64, times: Vec<f64>) -> Result<Traces> {
-        let (loss, spec) = (self.losses(&[bus])?, self.grid().spec);
+        let loss = self.losses(&[bus])?;
         let by_row = |signals: Signals| {
             let samples: Vec<Vec<f64>> =
                 times.chunks(4 * STRETCH).flat_map(|times| signals.sample(times)).collect();
@@ -66,10 +71,10 @@ impl Simulation<'_> {
                 .map(|row| samples.iter().map(|values| values[row]).collect())
                 .collect::<Vec<_>>()
         };
-        let target = |time: &f64| spec.steady_state * (-time * spec.rocof / spec.steady_state).exp_m1();
+
         Ok(Traces {
             centre: by_row(self.modes.centre(&loss)).remove(0),
-            target: times.iter().map(target).collect(),
+            target: target(self.grid(), &times),
             frequency: by_row(self.modes.frequency(&loss)),
             power: by_row(self.modes.power(&loss, 0)),
             times,
@@ -83,6 +88,14 @@ impl Simulation<'_> {
         let steady_state = frequency.settled(0, 0).abs();
         Ok([(frequency, steady_state), (self.modes.power(&loss, 0), self.grid().spec.imbalance)])
     }
+}
+
+/// The first-order response that the specification asks for.
+pub fn target(grid: &Grid, times: &[f64]) -> Vec<f64> {
+    times
+        .iter()
+        .map(|time| grid.spec.steady_state * (-time * grid.spec.rocof / grid.spec.steady_state).exp_m1())
+        .collect()
 }
 
 /// The time, to 5%, from which the envelopes keep every signal within `band` of its final value.
