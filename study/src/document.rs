@@ -59,7 +59,12 @@ impl<'a> Document<'a> {
 
 fn syntax_error(text: &str, error: &toml::de::Error) -> Error {
     let offset = error.span().map_or(0, |span| span.start);
-    let remedy = if error.message().contains("duplicate") {
+    let place = text.floor_char_boundary(offset);
+    let start = text[..place].rfind('\n').map_or(0, |end| end + 1);
+    let pasted = text[start..].lines().next().is_some_and(|line| line.contains(['\u{a0}', '“', '”', '−']));
+    let remedy = if pasted {
+        "this line has a no-break space, curly quotes or a long minus, as pasted text does; type them again"
+    } else if error.message().contains("duplicate") {
         "keep one of the two; each site starts with [[site]] and each generator with [[generator]]"
     } else {
         "write key = value, with a decimal point in numbers and straight quotes around text, as in \"60 MW\""

@@ -54,8 +54,8 @@ fn by_name<'a>(entries: &'a [Value], grid: &Grid) -> Result<HashMap<&'a str, &'a
         })?;
         if !known().any(|site| site == name) {
             let nearest = text::nearest(name, known()).unwrap_or_default();
-            return Err(Error::input(format!("the study has no site \"{name}\""))
-                .remedy(format!("{OTHER_STUDY}; the nearest name in this one is \"{nearest}\"")));
+            return Err(Error::input(format!("the study has no site {name:?}"))
+                .remedy(format!("{OTHER_STUDY}; the nearest name in this one is {nearest:?}")));
         }
         if named.insert(name, entry).is_some() {
             return Err(Error::input(format!("it lists site \"{name}\" twice")).remedy("keep one of the two"));

@@ -66,6 +66,7 @@ fn each_fault_is_named_at_its_line() {
         ("rocof =", "rocoff =", 7, "did you mean `rocof`"),
         ("\"60 MW\"", "60 MW", 6, "not valid TOML"),
         ("\"60 MW\"", "\"60 Hz\"", 6, "not a unit of power"),
+        ("rocof =", "rocof\u{a0}=", 7, "no-break space"),
         ("\"60 MW\"", "nan", 6, "is NaN"),
         ("\"60 MW\"", "1\nshaping_tolerance = 0", 7, "from 1e-6 to 1"),
         ("limits.inertia =", "limits.intertia =", 12, "did you mean `inertia`"),

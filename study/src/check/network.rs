@@ -114,6 +114,11 @@ fn explain(fault: &NetworkFault, grid: &Grid) -> Fault {
                 "check its sign and size; merge a series capacitor with the line that it compensates",
             )
         }
+        NetworkFault::TooMeshed => Fault::new(
+            "network/lines",
+            "the network is so densely meshed that eliminating its buses would pass the limit on memory",
+            "check the bus numbers of its lines, or reduce parts of the grid to equivalents",
+        ),
         _ => Fault::new("network/lines", format!("the network cannot be used: {fault:?}"), "check its lines"),
     }
 }
