@@ -150,8 +150,8 @@ fn describe(grid: &Grid, Findings { response, horizon, .. }: &Findings) -> Strin
         text += "Caution: the centre of inertia has a nadir, so the response is not of first order.\n";
     }
     if response.swings() {
-        let ratio = response.worst_bus_deviation / response.steady_state;
-        text += &format!("Caution: bus {} reaches {ratio:.1} times the steady state.\n", response.worst_bus);
+        let ratio = significant(response.worst_bus_deviation / response.steady_state, 3);
+        text += &format!("Caution: bus {} reaches {ratio} times the steady state.\n", response.worst_bus);
     }
     text
 }

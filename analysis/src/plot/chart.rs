@@ -7,10 +7,12 @@ use super::{Axis, FONT_SIZE, Series, escape, label, legend, shortened, text_widt
 const LINE: f64 = 19.0;
 /// The least distance between marks along the horizontal and the vertical axis, in pixels.
 const TICK_SPACING: [f64; 2] = [44.0, 24.0];
-/// A chart's lines share one point of 12 bytes for this many pixels of its area, which bounds its size.
-const PIXELS_PER_POINT: f64 = 6.0;
-/// Nor does one line need more points than this for each pixel of width.
+/// A chart's data take at most about this many bytes for each pixel of its area.
+const BYTES_PER_PIXEL: f64 = 2.5;
+/// No line needs more points than this for each pixel of width.
 const POINTS_PER_COLUMN: f64 = 3.0;
+/// Nor is a line thinned further once it has fewer points than this.
+const FEWEST_POINTS: usize = 32;
 
 /// A plot of some series on two axes.
 #[derive(Clone, Debug)]
@@ -86,11 +88,15 @@ impl Chart {
         let upright = label(-(bottom + top) / 2.0, LINE / 2.0, "middle", &self.axes[1].label);
         svg += &format!(r#"<g transform="rotate(-90)">{upright}</g>"#);
         let place = |point: [f64; 2]| self.shows(point).then(|| [0, 1].map(|k| frame.place(k, point[k])));
-        let shared = self.size[0] * self.size[1] / PIXELS_PER_POINT / self.series.len() as f64;
-        for series in &self.series {
-            svg += &series.draw(place, middle, shared.min(POINTS_PER_COLUMN * (right - left)) as usize);
+        // The busiest lines lose detail first, until all of them fit.
+        let mut most = (POINTS_PER_COLUMN * (right - left)) as usize;
+        loop {
+            let data: String = self.series.iter().map(|series| series.draw(place, middle, most)).collect();
+            if data.len() as f64 <= BYTES_PER_PIXEL * self.size[0] * self.size[1] || most < FEWEST_POINTS {
+                return svg + &data;
+            }
+            most /= 2;
         }
-        svg
     }
 }
 

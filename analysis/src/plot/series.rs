@@ -165,6 +165,6 @@ impl Series {
     fn marked(&self, pixels: &[[f64; 2]]) -> String {
         let Some(Marker(shape)) = self.marker else { return String::new() };
         let path: String = pixels.iter().map(|[x, y]| format!("M{x:.1} {y:.1}{shape}")).collect();
-        format!(r##"<path d="{path}" fill="{}" stroke="#fff" stroke-width=".6"/>"##, self.colour.0)
+        format!(r##"<path d="{path}" fill="{}" stroke="#fff" paint-order="stroke"/>"##, self.colour.0)
     }
 }

@@ -66,10 +66,11 @@ fn panel(evidence: &Evidence, k: usize, sites: &Range<usize>) -> Chart {
 }
 
 fn table(evidence: &Evidence) -> String {
+    let operators = evidence.grid().sites.iter().any(|place| place.operator.is_some());
     let mut headings = vec![
         "Site",
+        if operators { "Operator" } else { "" },
         "Bus",
-        "Operator",
         "Inertia\ns (2H)",
         "\nMW·s",
         "Damping\npu",
@@ -82,7 +83,7 @@ fn table(evidence: &Evidence) -> String {
     let rows =
         evidence.grid().sites.iter().zip(evidence.settings).enumerate().map(|(site, (place, settings))| {
             let mut row =
-                vec![place.name.clone(), place.bus.to_string(), place.operator.clone().unwrap_or_default()];
+                vec![place.name.clone(), place.operator.clone().unwrap_or_default(), place.bus.to_string()];
             for (value, quantity) in settings.to_array().into_iter().zip(Quantity::OF_SETTINGS) {
                 row.push(number(value));
                 row.extend((quantity != Quantity::Time).then(|| evidence.scaled(quantity, value)));
@@ -94,7 +95,7 @@ fn table(evidence: &Evidence) -> String {
             row.extend(evidence.limits.known.then(|| limits.join(", ")));
             row
         });
-    markup::table(&headings, &[0, 2, 10], rows)
+    markup::table(&headings, &[0, 1, 10], rows)
 }
 
 /// What each operator's sites supply together.

@@ -10,7 +10,7 @@ use super::markup::number;
 use crate::simulation::{Duty, Response, Screen, Simulation, Summary, Traces, virtual_inertia};
 
 /// Plots end when the centre of inertia is this close to its steady state, as a fraction of it.
-const PLOTTED_BAND: f64 = 0.01;
+const PLOTTED_BAND: f64 = 0.005;
 /// But they span from this few to this many time constants of the first-order response.
 const PLOTTED_SPAN: [f64; 2] = [8.0, 60.0];
 /// Several samples for each pixel of a plot's width.
@@ -34,8 +34,8 @@ pub struct Evidence<'a> {
     pub plotted: Loss,
     /// The loss with the largest swing of a single bus, if that is another one.
     pub widest_swing: Option<Loss>,
-    /// Each site's duty after the plotted loss.
-    pub plotted_duties: Vec<Duty>,
+    /// Each site's largest power after a loss at any generator's bus, if there are generators.
+    pub generator_peaks: Option<Vec<f64>>,
     /// Each site's duty after the loss that is worst for it.
     pub worst_duties: Vec<Duty>,
     /// This allocation, the even split if inverters can take it, and plain virtual inertia.
@@ -68,8 +68,14 @@ impl<'a> Evidence<'a> {
         options: Options,
     ) -> Result<Self> {
         let simulation = Simulation::new(study.model(), settings)?;
-        let (own, others) = rayon::join(|| simulation.screen(), || baselines(study, settings));
-        let (screen, others) = (own?, others?);
+        let generators: Vec<u64> = study.grid().generators.iter().map(|generator| generator.bus).collect();
+        let generator_peaks =
+            || (!generators.is_empty()).then(|| simulation.peak_powers(&generators)).transpose();
+        let ((screen, others), (worst_duties, generator_peaks)) = rayon::join(
+            || rayon::join(|| simulation.screen(), || baselines(study, settings)),
+            || (simulation.worst_duties(), generator_peaks()),
+        );
+        let (screen, others) = (screen?, others?);
         let (bus, swinging) = (options.bus.unwrap_or(screen.worst_nadir().bus), screen.worst_swing().bus);
         let plotted = Loss::follow(&simulation, bus)?;
 
@@ -77,9 +83,7 @@ impl<'a> Evidence<'a> {
             vec![(Candidate::new(THIS_ALLOCATION, settings.to_vec(), screen.summary()), &simulation)];
         compared.extend(others.iter().map(|(candidate, simulation)| (candidate.clone(), simulation)));
         let spans = compared.iter().map(|(_, simulation)| span(simulation, &plotted.response));
-        let until = spans.collect::<Result<Vec<_>>>()?.into_iter().fold(0.0, f64::max);
-        let times: Vec<f64> =
-            (0..=PLOTTED_SAMPLES).map(|k| until * k as f64 / PLOTTED_SAMPLES as f64).collect();
+        let times = even_times(spans.collect::<Result<Vec<_>>>()?.into_iter().fold(0.0, f64::max));
         let with_centre = |(candidate, simulation): (Candidate, &Simulation)| {
             Ok(Candidate { centre: simulation.centre(bus, &times)?, ..candidate })
         };
@@ -87,8 +91,8 @@ impl<'a> Evidence<'a> {
             h2_squared: study.model().cost(settings)?.h2_squared,
             limits: Standing::of(study, settings)?,
             widest_swing: (swinging != bus).then(|| Loss::follow(&simulation, swinging)).transpose()?,
-            plotted_duties: simulation.duties(&[bus])?,
-            worst_duties: simulation.worst_duties()?,
+            generator_peaks: generator_peaks?,
+            worst_duties: worst_duties?,
             candidates: compared.into_iter().map(with_centre).collect::<Result<_>>()?,
             compared_times: times,
             study,
@@ -141,7 +145,14 @@ fn baselines<'a>(study: &'a Study, settings: &[Settings]) -> Result<Vec<(Candida
 /// How long a plot of the loss that gave `response` should run.
 fn span(simulation: &Simulation, response: &Response) -> Result<f64> {
     let [shortest, longest] = PLOTTED_SPAN.map(|k| k * response.steady_state / response.initial_rocof);
-    Ok(simulation.settling_time(response.bus, PLOTTED_BAND)?.clamp(shortest, longest))
+    let times = even_times(longest);
+    let unsettled = |value: &f64| (value.abs() / response.steady_state - 1.0).abs() > PLOTTED_BAND;
+    let last = simulation.centre(response.bus, &times)?.iter().rposition(unsettled).unwrap_or(0);
+    Ok(times[last].max(shortest))
+}
+
+fn even_times(until: f64) -> Vec<f64> {
+    (0..=PLOTTED_SAMPLES).map(|k| until * k as f64 / PLOTTED_SAMPLES as f64).collect()
 }
 
 impl Loss {

@@ -4,8 +4,15 @@ use gridshape_study::Quantity::{Frequency, Power};
 
 use super::evidence::{Evidence, Loss};
 use super::markup::{self, WIDTH, figure, percent};
-use crate::plot::{self, Axis, Chart, Colour, Marker, Series};
+use crate::plot::{self, Axis, Chart, Colour, Series};
 use crate::simulation::{self, Response};
+
+/// The height of a plot over time, in pixels.
+const HEIGHT: f64 = 340.0;
+/// Deviations that reach this many times the steady state are ranked on a logarithmic axis.
+const WIDE_RANGE: f64 = 10.0;
+/// Where a bus swings to this many times the steady state, the centre of inertia gets a plot of its own.
+const DWARFED: f64 = 2.5;
 
 pub fn section(evidence: &Evidence) -> String {
     let chosen = if evidence.options.bus.is_some() {
@@ -29,7 +36,7 @@ pub fn chart(evidence: &Evidence, subject: &str, bus: u64) -> Chart {
     let imbalance = evidence.measure(Power, evidence.grid().spec.imbalance);
     Chart::new(Axis::tight("Time (s)"), Axis::linear("Frequency deviation (Hz)"))
         .title(&format!("{subject} after a loss of {imbalance} at bus {bus}"))
-        .size(WIDTH, 340.0)
+        .size(WIDTH, HEIGHT)
 }
 
 /// The first-order response that was specified.
@@ -52,34 +59,46 @@ fn buses(evidence: &Evidence, loss: &Loss, why: &str) -> String {
         let (name, colour) = if generator { ("Generators", Colour::GREY) } else { ("Sites", Colour::SKY) };
         chart = chart.with(line(name, trace).colour(colour).faint());
     }
-    let chart = chart
-        .with(line("Centre of inertia", &traces.centre).colour(Colour::VERMILION))
-        .with(target(evidence, &traces.times));
+    let centred = |chart: Chart| {
+        chart
+            .with(line("Centre of inertia", &traces.centre).colour(Colour::VERMILION))
+            .with(target(evidence, &traces.times))
+    };
+    let mut charts = vec![centred(chart)];
+    if response.worst_bus_deviation > DWARFED * response.steady_state {
+        let alone = centred(self::chart(evidence, "", response.bus)).title("The centre of inertia alone");
+        charts = vec![charts.remove(0).size(0.6 * WIDTH, HEIGHT), alone.size(0.4 * WIDTH, HEIGHT)];
+    }
     let caption = format!(
         "{why} The centre of inertia overshoots by {}. The largest deviation is {}, at bus {}.",
         percent(response.overshoot),
         evidence.measure(Frequency, response.worst_bus_deviation),
         response.worst_bus
     );
-    figure(&chart.svg(), &caption)
+    figure(&plot::side_by_side(&charts), &caption)
 }
 
 fn ranking(evidence: &Evidence) -> String {
     let hertz = evidence.grid().frequency_hz;
-    let panel = |title: &str, unit: &str, measure: &dyn Fn(&Response) -> f64| {
+    let panel = |title: &str, y: Axis, measure: &dyn Fn(&Response) -> f64| {
         let mut values: Vec<f64> = evidence.screen.responses().iter().map(measure).collect();
         values.sort_by(|a, b| b.total_cmp(a));
         let points = (1..).zip(values).map(|(rank, value)| [f64::from(rank), value]);
-        Chart::new(Axis::count("Bus of the loss, ranked from the worst"), Axis::linear(unit).including(0.0))
+        Chart::new(Axis::count("Bus of the loss, ranked from the worst"), y.including(0.0))
             .title(title)
             .size(WIDTH / 2.0, 230.0)
-            .with(Series::scatter("One loss", points).marker(Marker::CIRCLE))
+            .with(Series::scatter("One loss", points))
     };
     let steady = hertz * evidence.plotted.response.steady_state;
     let steady = [1, evidence.screen.responses().len()].map(|rank| [rank as f64, steady]);
+    let swing = evidence.screen.worst_swing();
+    let deviation =
+        if swing.worst_bus_deviation > WIDE_RANGE * swing.steady_state { Axis::log } else { Axis::linear };
     let panels = [
-        panel("Overshoot of the centre of inertia", "Overshoot (%)", &|response| 100.0 * response.overshoot),
-        panel("Largest deviation of a single bus", "Deviation (Hz)", &|response| {
+        panel("Overshoot of the centre of inertia", Axis::linear("Overshoot (%)"), &|response| {
+            100.0 * response.overshoot
+        }),
+        panel("Largest deviation of a single bus", deviation("Deviation (Hz)"), &|response| {
             hertz * response.worst_bus_deviation
         })
         .with(Series::line("Steady state", steady).colour(Colour::BLACK).dashed()),

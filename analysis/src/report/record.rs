@@ -75,11 +75,8 @@ fn summary(result: &Allocation) -> String {
     let privacy = result.privacy.map(|level| format!(" Privacy: {level}.")).unwrap_or_default();
     format!(
         "Status: {}, after {} Gramian evaluations and {} rounds.{objective}{privacy} The problem is not convex, so at best \
-         this is a local optimum. The solver's reason for stopping: {}",
-        result.status,
-        result.evaluations,
-        result.rounds,
-        if result.reason.is_empty() { "none recorded." } else { &result.reason }
+         this is a local optimum. {}",
+        result.status, result.evaluations, result.rounds, result.reason
     )
 }
 

@@ -36,23 +36,27 @@ pub fn section(evidence: &Evidence) -> String {
 
 fn table(evidence: &Evidence) -> String {
     let megawatt_hours = |energy: f64| number(energy * evidence.grid().base_mva / 3600.0);
-    let duties = evidence.worst_duties.iter().zip(&evidence.plotted_duties);
-    let rows = evidence.grid().sites.iter().zip(duties).map(|(site, (worst, plotted))| {
-        let held = worst.steady_power * 60.0 * evidence.options.hold_minutes;
-        vec![
-            site.name.clone(),
-            evidence.scaled(Power, plotted.peak_power),
-            evidence.scaled(Power, worst.peak_power),
-            evidence.scaled(Power, worst.steady_power),
-            megawatt_hours(worst.transient_energy),
-            megawatt_hours(held),
-            megawatt_hours(worst.transient_energy + held),
-        ]
-    });
+    let rows =
+        evidence.grid().sites.iter().zip(&evidence.worst_duties).enumerate().map(|(k, (site, worst))| {
+            let held = worst.steady_power * 60.0 * evidence.options.hold_minutes;
+            vec![
+                site.name.clone(),
+                evidence
+                    .generator_peaks
+                    .as_ref()
+                    .map(|peaks| evidence.scaled(Power, peaks[k]))
+                    .unwrap_or_default(),
+                evidence.scaled(Power, worst.peak_power),
+                evidence.scaled(Power, worst.steady_power),
+                megawatt_hours(worst.transient_energy),
+                megawatt_hours(held),
+                megawatt_hours(worst.transient_energy + held),
+            ]
+        });
     let headings = [
         "Site",
-        &format!("Peak, loss at bus {}\nMW", evidence.plotted.response.bus),
-        "Worst peak\nMW",
+        "Peak, loss at any generator\nMW",
+        "Peak, loss at any bus\nMW",
         "Steady output\nMW",
         "Worst transient\nMWh",
         &format!("Held for {} min\nMWh", evidence.options.hold_minutes),

@@ -1,6 +1,7 @@
 //! What was asked for against what was achieved, and how far the theory holds on this grid.
 
 use gridshape_common::Status;
+use gridshape_common::text::significant;
 use gridshape_study::Quantity::{Frequency, Power, Rocof};
 
 use super::evidence::Evidence;
@@ -129,13 +130,13 @@ fn cautions(evidence: &Evidence, nadir: Response, swing: Response) -> Vec<String
     }
     if swing.swings() {
         let text = format!(
-            "After a loss at bus {}, bus {} deviates by {}, which is {:.1} times the steady state. Some bus goes more \
+            "After a loss at bus {}, bus {} deviates by {}, which is {} times the steady state. Some bus goes more \
              than {}% beyond the steady state for a loss at {} of the {} buses that were screened. Check the protection \
              that acts on local frequency.",
             swing.bus,
             swing.worst_bus,
             evidence.measure(Frequency, swing.worst_bus_deviation),
-            swing.worst_bus_deviation / swing.steady_state,
+            significant(swing.worst_bus_deviation / swing.steady_state, 3),
             100.0 * Response::NOTABLE_SWING,
             count(Response::swings),
             responses.len()

@@ -94,6 +94,12 @@ impl<'a> Simulation<'a> {
         self.duties(&self.extreme_buses())
     }
 
+    /// Each site's largest power over the losses at `buses`, without the rest of its duty.
+    pub(crate) fn peak_powers(&self, buses: &[u64]) -> Result<Vec<f64>> {
+        let power = self.site_power(&self.losses(buses)?).transposed();
+        Ok(peaks::find(&power, COARSE).iter().map(|peak| peak.value).collect())
+    }
+
     /// Each site's duty over the losses at `buses`.
     pub fn duties(&self, buses: &[u64]) -> Result<Vec<Duty>> {
         let mut duties = vec![Duty::default(); self.grid().sites.len()];

@@ -7,7 +7,7 @@ use super::*;
 
 /// Generators on buses 1.., then one site, with bus 99 to spare.
 fn model(generators: &[[f64; 4]], lines: &[(u64, u64, f64)]) -> Model {
-    let generator = |(bus, &[inertia, damping, turbine_gain, turbine_time])| Generator {
+    let generator = |(bus, &[inertia, damping, turbine_gain, turbine_time]): (u64, &[f64; 4])| Generator {
         bus,
         inertia,
         damping,

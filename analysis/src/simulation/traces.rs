@@ -39,12 +39,6 @@ impl Simulation<'_> {
         Ok(signals.iter().map(|(signals, size)| settling_time(signals, SETTLED * size)).fold(0.0, f64::max))
     }
 
-    /// The time from which the centre of inertia stays within `fraction` of its steady state.
-    pub(crate) fn settling_time(&self, bus: u64, fraction: f64) -> Result<f64> {
-        let centre = self.modes.centre(&self.losses(&[bus])?);
-        Ok(settling_time(&centre, fraction * centre.settled(0, 0).abs()))
-    }
-
     /// Times from 0 to `until` that are close where the response is fast: no more than about `most`.
     pub fn times(&self, bus: u64, until: f64, most: usize) -> Result<Vec<f64>> {
         let (signals, mut error) = (self.measured(bus)?, SAMPLING);
