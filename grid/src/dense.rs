@@ -1,5 +1,7 @@
 //! Dense products split the same way every time, so that their bits never depend on the thread count.
 
+use std::f64::consts::GOLDEN_RATIO;
+
 use faer::linalg::matmul::{self, triangular::BlockStructure};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
@@ -55,6 +57,5 @@ pub(crate) fn inner(left: MatRef<f64>, right: MatRef<f64>) -> f64 {
 
 /// A fixed column with no pattern that a grid could share, for testing a matrix identity on one vector.
 pub(crate) fn probe(rows: usize) -> Mat<f64> {
-    const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
     Mat::from_fn(rows, 1, |i, _| (((i + 1) as f64).powi(2) * GOLDEN_RATIO).fract() - 0.5)
 }

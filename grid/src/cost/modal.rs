@@ -89,7 +89,7 @@ impl Solution<'_> {
             let device = system.first_site() + site;
             let (x, mut sums) = (system.devices[device], [0.0; 4]);
             for mode in &self.modes.modes {
-                // A pair's row of V⁻¹ is half the conjugate of what is read, and its partner doubles the term.
+                // A pair's row of V⁻¹ is half the conjugate of what is read; its partner doubles the term.
                 let (mu, alpha) = (-mode.value, mode.read(|k| self.qw[(k, site)]));
                 let beta = mode.read(|k| pu[(k, site)]).conj() / x.inertia.sqrt();
                 let a = mode.read(|k| self.powers[(device, k)] - steady_power[(0, k)]);

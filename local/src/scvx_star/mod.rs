@@ -9,9 +9,10 @@
 //! Each iteration linearises `g`, solves that convex problem in a trust region, and accepts the step if `J`
 //! falls. Whenever `J` has nearly stopped falling, `λ` and `w` rise.
 //!
-//! The paper leaves the units open. Here settings are in shares, costs in the start's `‖G‖²`, and Theorem 2's
-//! left side is over its constant, which makes it the squared shaping mismatch. The rows of `g` that hold
-//! the Lyapunov equation are identically zero and are left out; `Σρ = Σα`, which Theorem 2 implies, is kept exact.
+//! The paper leaves the units open. Here settings are in shares, costs in the start's `‖G‖²`, and
+//! Theorem 2's left side is over its constant, which makes it the squared shaping mismatch. The rows of `g`
+//! that hold the Lyapunov equation are identically zero and are left out. `Σρ = Σα`, which Theorem 2
+//! implies, is kept exact.
 
 mod point;
 mod region;
@@ -56,7 +57,8 @@ pub fn solve(study: &Study, progress: &mut dyn FnMut(&Iteration) -> ControlFlow<
     }
     let region = Region::new(study);
     let Some(start) = subproblem::nearest(&region, &study.grid().even_split())? else {
-        let reason = "No settings within the sites' limits reach the totals. The default method says what is attainable.";
+        let reason = "No settings within the sites' limits reach the totals. \
+                      The default method says what is attainable.";
         return Ok(Allocation::new(Status::Infeasible, reason));
     };
     let (problem, point) = Problem::starting_at(study.model(), region, start)?;

@@ -95,7 +95,8 @@ impl<'a> Problem<'a> {
     }
 }
 
-/// The gradient of Theorem 2's left side, `Σ_ij gain_i gain_j/(time_i + time_j)` with the turbines' gains negative.
+/// The gradient of Theorem 2's left side, `Σ_ij gain_i gain_j/(time_i + time_j)`.
+/// In that sum the turbines' gains are negative.
 fn shaping_gradient(settings: &[Settings], turbines: &[Lag]) -> Vec<Settings> {
     let sites = settings.iter().map(|x| (x.shaping_gain, x.shaping_time));
     let lags: Vec<(f64, f64)> = sites.chain(turbines.iter().map(|lag| (-lag.gain, lag.time))).collect();

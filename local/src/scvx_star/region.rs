@@ -48,7 +48,7 @@ impl Region {
         Some(x.into_iter().map(Settings::from).collect::<Vec<_>>()).filter(|x| self.contains(x))
     }
 
-    /// Clips setting `k` to each site's `range`, and shares what its total then lacks in proportion to their room.
+    /// Clips setting `k` to each site's `range`, and shares what its total lacks by their room.
     fn fit(&self, x: &mut [[f64; 4]], k: usize, range: impl Fn(&Position, &[f64; 4]) -> [f64; 2]) {
         let ranges: Vec<[f64; 2]> = self.positions.iter().zip(&*x).map(|(site, x)| range(site, x)).collect();
         x.iter_mut().zip(&ranges).for_each(|(x, &[low, high])| x[k] = x[k].min(high).max(low));

@@ -96,7 +96,7 @@ impl Program {
         self.inequalities.extend([(vec![(variable, -1.0)], -low), (vec![(variable, 1.0)], high)]);
     }
 
-    /// Clarabel's last iterate for `Σ curvature x²/2 + slope x`. The caller checks it against the constraints.
+    /// Clarabel's last iterate for `Σ curvature x²/2 + slope x`. It may break the constraints.
     fn minimise(&self, curvatures: &[f64], slopes: &[f64]) -> Result<Vec<f64>> {
         let (size, rows) = (slopes.len(), || self.equalities.iter().chain(&self.inequalities));
         let entries =

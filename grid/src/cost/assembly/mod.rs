@@ -32,7 +32,7 @@ use super::modes::Modes;
 use super::system::{Device, System};
 use crate::dense::product;
 
-/// The devices in a batch. Each one costs a product with this many rows, and each batch one with a row for every bus.
+/// The devices in a batch. Each costs a product with this many rows, and the batch one with a row for each bus.
 const BATCH: usize = 16;
 /// A device leaves alone any mode that has less than this share of its amplitude at the device's bus.
 const UNCOUPLED: f64 = 1e-14;
@@ -103,7 +103,7 @@ impl Assembly {
         Some(Self { attached: buses.end, poles: self.widen(&poles, frame, devices, buses) })
     }
 
-    /// The `poles` that a batch left at its `buses`, with their speeds at every bus: `H(μ)` times their powers.
+    /// The `poles` that a batch left, with their speeds at every bus: `H(μ)` times their powers.
     fn widen(&self, poles: &[Pole], frame: &Frame, devices: &[Device], buses: Range<usize>) -> Vec<Pole> {
         let mut moved = vec![true; self.poles.len()];
         poles.iter().filter_map(|pole| pole.unmoved).for_each(|k| moved[k] = false);
