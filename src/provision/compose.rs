@@ -21,6 +21,7 @@ pub fn write(folder: &Path, workloads: &[Workload], image: &str, trust: &Trust) 
 x-party: &party
   image: "${{GRIDSHAPE_IMAGE:-{image}}}"
   user: "${{GRIDSHAPE_USER:-{user}}}"
+  environment: [GRIDSHAPE_LOG, GRIDSHAPE_LATENCY]
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]

@@ -77,14 +77,16 @@ fn job(workload: &Workload, image: &str) -> String {
     header("batch/v1", "Job", workload)
         + &format!(
             "spec:
-  backoffLimit: 20
+  backoffLimit: 6
   # Two pods must never share one checkpoint.
   podReplacementPolicy: Failed
   podFailurePolicy:
     rules:
-      # Bad input and no acceptable allocation are verdicts. After any other end, a new pod resumes.
+      - action: Ignore
+        onPodConditions: [{{ type: DisruptionTarget, status: 'True' }}]
+      # Only bad input is final. After any other end a new pod resumes, or repeats a finished run's verdict.
       - action: FailJob
-        onExitCodes: {{ containerName: gridshape, operator: In, values: [2, 3] }}
+        onExitCodes: {{ containerName: gridshape, operator: In, values: [2] }}
   template:
     metadata:
       labels: {labels}
