@@ -1,5 +1,7 @@
 //! A TOML document whose values know their place, so that every error can point to its line.
 
+use std::path::Path;
+
 use gridshape_common::{Error, Result, files, text};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
@@ -7,6 +9,29 @@ use toml::de::{DeTable, DeValue};
 use crate::FORMAT;
 use crate::check::Fault;
 use crate::units::{self, Base, Quantity};
+
+/// No word in a Western language has this many accented letters in a row; most words in other scripts do.
+const FOREIGN_RUN: usize = 4;
+
+/// Reads a file of at most `limit` bytes, unless its names would be garbled by taking it for Windows-1252.
+pub fn read_text(path: &Path, limit: u64) -> Result<String> {
+    let bytes = files::read_bytes(path, limit)?;
+    // Only UTF-16 has zero bytes.
+    let code_page = str::from_utf8(&bytes).is_err() && !bytes.contains(&0);
+    let foreign = |line: &[u8]| {
+        let mut runs = line.split(|&byte| byte == b'#').take(1).flat_map(|values| values.split(u8::is_ascii));
+        runs.any(|run| run.len() >= FOREIGN_RUN)
+    };
+    match code_page.then(|| bytes.split(|&byte| byte == b'\n').position(foreign)).flatten() {
+        Some(line) => Err(Error::input(
+            "this text is neither Unicode nor Western, and the file does not name its code page",
+        )
+        .at_line(line + 1)
+        .remedy("save the file as UTF-8")),
+        None => text::decode(&bytes),
+    }
+    .map_err(|e| e.in_file(path))
+}
 
 /// A parsed study file or site file.
 pub struct Document<'a> {

@@ -19,7 +19,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use gridshape_agent::Private;
-use gridshape_common::files::{self, MIB};
+use gridshape_common::files::MIB;
 use gridshape_common::{Allocation, Result, Settings};
 use gridshape_grid::{Grid, Model};
 
@@ -69,7 +69,7 @@ impl Study {
 
     /// Reads and checks a study file.
     pub fn read(path: &Path) -> Result<Self> {
-        Self::parse(&files::read_text(path, LARGEST_FILE)?).map_err(|e| e.in_file(path))
+        Self::parse(&document::read_text(path, LARGEST_FILE)?).map_err(|e| e.in_file(path))
     }
 
     /// Reads and checks the text of a study file.

@@ -4,10 +4,10 @@ use std::path::Path;
 
 use gridshape_agent::Private;
 use gridshape_common::Result;
-use gridshape_common::files::{self, MIB};
+use gridshape_common::files::MIB;
 use gridshape_grid::Place;
 
-use crate::document::Document;
+use crate::document::{self, Document};
 use crate::{Base, check, read, write};
 
 /// One site's own file: `format`, `frequency_hz`, `base_mva` and the keys of a `[[site]]` table.
@@ -26,7 +26,7 @@ pub struct SiteFile {
 impl SiteFile {
     /// Reads and checks a site file.
     pub fn read(path: &Path) -> Result<Self> {
-        Self::parse(&files::read_text(path, MIB)?).map_err(|e| e.in_file(path))
+        Self::parse(&document::read_text(path, MIB)?).map_err(|e| e.in_file(path))
     }
 
     /// Reads and checks the text of a site file.

@@ -102,6 +102,18 @@ fn each_fault_is_named_at_its_line() {
 }
 
 #[test]
+fn a_name_in_an_unknown_code_page_is_refused_and_a_comment_is_not() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let read = |name: &[u8]| {
+        let head = b"format = 1\nfrequency_hz = 50\nbase_mva = 100\nbus = 1\nname = ";
+        std::fs::write(&file, [head, name].concat()).unwrap();
+        SiteFile::read(file.path())
+    };
+    assert!(read(b"'\xd1\xe5\xe2\xe5\xf0'").unwrap_err().to_string().contains(":5: this text is neither"));
+    assert_eq!(read(b"'\xde\xf3r\xf0ur' # \xd1\xe5\xe2\xe5\xf0").unwrap().place.name, "Þórður");
+}
+
+#[test]
 fn a_specification_that_cannot_be_met_is_valid() {
     let study = Study::parse(&SMALL.replace("0.3125 Hz/s", "100 Hz/s")).unwrap();
     assert!(study.grid().site_totals()[0] < 0.0);
