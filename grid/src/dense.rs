@@ -5,16 +5,33 @@ use std::f64::consts::GOLDEN_RATIO;
 use faer::linalg::matmul::{self, triangular::BlockStructure};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
+/// A matrix whose columns are padded with zeros to whole vectors.
+///
+/// faer leaves its padding uninitialised, and its kernels compute on it and discard the result. What is left
+/// there often reads as subnormal numbers, which make a product with few rows several times slower.
+pub(crate) fn padded(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Mat<f64> {
+    const LANES: usize = 8;
+    let mut matrix =
+        Mat::from_fn(rows.next_multiple_of(LANES), columns, |i, j| if i < rows { entry(i, j) } else { 0.0 });
+    matrix.truncate(rows, columns);
+    matrix
+}
+
+/// Zeros, [`padded`].
+pub(crate) fn zeros(rows: usize, columns: usize) -> Mat<f64> {
+    padded(rows, columns, |_, _| 0.0)
+}
+
 /// `left · right`.
 pub(crate) fn product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> {
-    let mut out = Mat::zeros(left.nrows(), right.ncols());
+    let mut out = zeros(left.nrows(), right.ncols());
     matmul::matmul(out.as_mut(), Accum::Replace, left, right, 1.0, Par::Seq);
     out
 }
 
 /// `left · right` in two halves, for two threads.
 pub(crate) fn shared_product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> {
-    let mut out = Mat::zeros(left.nrows(), right.ncols());
+    let mut out = zeros(left.nrows(), right.ncols());
     let (outs, rights) = (out.split_at_col_mut(right.ncols() / 2), right.split_at_col(right.ncols() / 2));
     let half = |out: MatMut<f64>, right: MatRef<f64>| {
         matmul::matmul(out, Accum::Replace, left, right, 1.0, Par::Seq)
@@ -26,7 +43,7 @@ pub(crate) fn shared_product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> 
 /// `left · right` where that is known to be symmetric, for half the work.
 pub(crate) fn symmetric_product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> {
     let (full, lower) = (BlockStructure::Rectangular, BlockStructure::TriangularLower);
-    let mut out = Mat::zeros(left.nrows(), left.nrows());
+    let mut out = zeros(left.nrows(), left.nrows());
     matmul::triangular::matmul(out.as_mut(), lower, Accum::Replace, left, full, right, full, 1.0, Par::Seq);
     mirror(out)
 }

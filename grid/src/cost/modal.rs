@@ -24,7 +24,7 @@ use gridshape_common::Settings;
 use super::modes::{Mode, Modes};
 use super::system::System;
 use crate::Cost;
-use crate::dense::{gram, inner, mirror, probe, product};
+use crate::dense::{gram, inner, mirror, padded, probe, product};
 
 /// The largest residual of a Lyapunov equation, relative to its terms. Real grids leave 1e-15 to 1e-10.
 const LARGEST_RESIDUAL: f64 = 1e-9;
@@ -37,7 +37,7 @@ pub(super) fn cost(system: &System, modes: &Modes) -> Option<Cost> {
         (lyapunov(gram(powers.as_ref()), &modes.modes, |value| value), powers)
     };
     let (factors, (q, powers)) = rayon::join(|| v.partial_piv_lu(), observe);
-    let mut excitations = w.clone();
+    let mut excitations = padded(w.nrows(), w.ncols(), |i, j| w[(i, j)]);
     let (first, second) = excitations.split_at_col_mut(w.ncols() / 2);
     rayon::join(|| factors.solve_in_place(first), || factors.solve_in_place(second));
     let control = || {

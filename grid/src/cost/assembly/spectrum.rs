@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use faer::{Mat, c64};
+use faer::{Mat, MatRef, c64};
 use rayon::prelude::*;
 
 use super::cauchy::{Column, Points};
 use super::point::Point;
-use crate::dense::product;
+use crate::dense::{padded, product};
 
 /// How many responses share one matrix product; their weights then stay in the cache.
 const TILE: usize = 16;
@@ -77,7 +77,7 @@ impl Spectrum {
             list,
             signs: Column::new(all.iter().map(|(pole, _)| pole.sign.into())),
             ports: ports.map(port).collect(),
-            shapes: Mat::from_fn(rows, all.len(), |i, j| {
+            shapes: padded(rows, all.len(), |i, j| {
                 if all[j].1 { all[j].0.shape[i].im } else { all[j].0.shape[i].re }
             }),
         }
@@ -137,9 +137,6 @@ impl Spectrum {
             slope
         };
         let slopes = drives.iter().map(&mut weigh).collect();
-        (
-            product(self.shapes.as_ref(), faer::MatRef::from_column_major_slice(&weights, size, columns)),
-            slopes,
-        )
+        (product(self.shapes.as_ref(), MatRef::from_column_major_slice(&weights, size, columns)), slopes)
     }
 }

@@ -1,12 +1,12 @@
 //! Every state of a mode, from its speeds.
 
-use faer::{Mat, c64};
+use faer::c64;
 
 use super::point::Point;
 use super::spectrum::Pole;
 use crate::cost::modes::{Mode, Modes};
 use crate::cost::system::{Device, System};
-use crate::dense::shared_product;
+use crate::dense::{shared_product, zeros};
 
 /// The eigenvectors of `system` whose speeds `poles` give.
 pub(super) fn modes(poles: &[Pole], system: &System) -> Option<Modes> {
@@ -16,7 +16,7 @@ pub(super) fn modes(poles: &[Pole], system: &System) -> Option<Modes> {
         modes.push(Mode { value: pole.point.value(), at: states });
         states += 1 + usize::from(pole.is_pair());
     }
-    let (mut vectors, mut relative) = (Mat::zeros(system.states(), states), Mat::zeros(angles, states));
+    let (mut vectors, mut relative) = (zeros(system.states(), states), zeros(angles, states));
     for (pole, mode) in poles.iter().zip(&modes) {
         let period = mode.value.inv();
         (1..n).for_each(|i| mode.write(&mut relative, i - 1, (pole.shape[i] - pole.shape[0]) * period));
