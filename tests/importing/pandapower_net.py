@@ -12,7 +12,16 @@ import pandapower as pp
 def made_up():
     """A net with every element that gridshape reads, on pandapower's default base of 1 MVA."""
     net = pp.create_empty_network()
-    for index, kv in [(0, 110), (3, 110), (4, 110), (7, 110), (8, 20), (9, 20), (10, 10), (12, 20)]:
+    for index, kv in [
+        (0, 110),
+        (3, 110),
+        (4, 110),
+        (7, 110),
+        (8, 20),
+        (9, 20),
+        (10, 10),
+        (12, 20),
+    ]:
         pp.create_bus(net, kv, index=index)
     pp.create_ext_grid(net, 0, vm_pu=1.02, va_degree=10)
     pp.create_gen(net, 10, p_mw=12, vm_pu=1.01, sn_mva=20)
@@ -41,7 +50,14 @@ def main(source, out):
     pp.reset_results(net)
     pp.to_json(net, out)
     pp.runpp(net, calculate_voltage_angles=True, tolerance_mva=1e-9, numba=False)
-    print(json.dumps({str(bus): [row.vm_pu, row.va_degree] for bus, row in net.res_bus.iterrows()}))
+    print(
+        json.dumps(
+            {
+                str(bus): [row.vm_pu, row.va_degree]
+                for bus, row in net.res_bus.iterrows()
+            }
+        )
+    )
 
 
 if __name__ == "__main__":

@@ -116,7 +116,9 @@ impl Scanner {
 
 impl Statement {
     pub fn is_function(&self) -> bool {
-        self.text.strip_prefix("function").is_some_and(|rest| rest.starts_with([' ', '\t', '[']))
+        self.text
+            .strip_prefix("function")
+            .is_some_and(|rest| rest.starts_with(|c: char| c.is_whitespace() || c == '['))
     }
 
     /// What is assigned to, as written.

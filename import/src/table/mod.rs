@@ -211,11 +211,8 @@ impl Row<'_> {
         if self.text(column).is_empty() {
             return Ok(None);
         }
-        let (value, unit) = self.table.marks.read(self.text(column)).map_err(|fault| {
-            self.error(column, fault).remedy(
-                "write it with no thousands separator; to show that a mark is decimal, add a zero at the end",
-            )
-        })?;
+        let refuse = |[fault, remedy]: [&str; 2]| self.error(column, fault).remedy(remedy);
+        let (value, unit) = self.table.marks.read(self.text(column)).map_err(refuse)?;
         Ok(Some((value, if unit.is_empty() { &self.table.columns[column].1 } else { unit })))
     }
 

@@ -2,6 +2,10 @@
 
 /// Marks that only ever group digits.
 const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
+const AMBIGUOUS: [&str; 2] = [
+    "which is ambiguous: its mark could set off decimals or thousands",
+    "write it with no thousands separator; to show that a mark is decimal, add a zero at the end",
+];
 
 /// What a table shows of its decimal mark.
 #[derive(Clone, Copy)]
@@ -29,16 +33,16 @@ impl Marks {
         Self { decimal, plain: !comma && separator != b';' }
     }
 
-    /// The cell's number and the unit after it, or what is wrong with it.
-    pub fn read(self, cell: &str) -> Result<(f64, &str), &'static str> {
+    /// The cell's number and the unit after it, or what is wrong with it and the remedy.
+    pub fn read(self, cell: &str) -> Result<(f64, &str), [&'static str; 2]> {
         let (digits, unit) = split(cell);
         let value = match (parse(digits, '.'), parse(digits, ','), self.decimal) {
-            (None, None, _) => return Err("not a number"),
+            (None, None, _) => return Err(["not a number", "write a number, or leave the cell empty"]),
             (Some(value), None, _) | (None, Some(value), _) => value,
             (Some(a), Some(b), _) if a == b => a,
             (Some(value), _, None) if self.plain && digits.contains('.') => value,
             (Some(value), _, Some('.')) | (_, Some(value), Some(',')) => value,
-            _ => return Err("which is ambiguous: its mark could set off decimals or thousands"),
+            _ => return Err(AMBIGUOUS),
         };
         Ok((value, unit))
     }
