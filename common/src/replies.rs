@@ -3,6 +3,7 @@
 //! A site writes one of these with its own numbers; the coordinator reads it as the sum over sites.
 
 use gridshape_proto::v1::task::Order;
+use serde::{Deserialize, Serialize};
 
 /// Steps enter a sum at this power, so that its root stands in for their maximum.
 pub const STEP_POWER: i32 = 16;
@@ -92,7 +93,7 @@ impl Proposal {
 }
 
 /// What a site's limits let it give, each `[least, most]`.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Reach {
     /// Of inertia.
     pub inertia: [f64; 2],

@@ -1,11 +1,24 @@
 //! The reference of a sealed run: an allocation, and each site's model of the cost around it, from public data alone.
 
-use gridshape_common::{Privacy, Result, Settings, tune};
+use gridshape_common::{Privacy, Result, Settings};
 use gridshape_coordinator::{Plan, attainable, public_terms};
 use gridshape_proto::v1::CostModel;
 use gridshape_study::Study;
+use nalgebra::{Matrix4, SymmetricEigen, Vector4};
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
 
 use crate::{Options, Transport, solve};
+
+/// All sites move in each sample, so this many serve any number of sites: ten times a model's unknowns in data.
+const SAMPLES: u64 = 24;
+/// How far a sample scatters each setting, as a logarithm: about as far as private limits and prices do.
+/// The curvature right at the reference says little about so long a step.
+const SPREAD: [f64; 4] = [0.7, 0.5, 0.4, 0.4];
+/// A sample's shaping gain stays below this share of its damping, so that it is passive.
+const MOST_GAIN: f64 = 0.98;
+/// Keeps the fit determined for a setting that never moves, such as a gain of zero.
+const RIDGE: f64 = 1e-2;
 
 /// The plan of a run at any privacy level. A sealed one holds its reference, computed from the public part alone.
 pub fn plan(study: &Study, privacy: Privacy, starts: u32, seed: u64) -> Result<Plan> {
@@ -21,75 +34,80 @@ pub fn plan(study: &Study, privacy: Privacy, starts: u32, seed: u64) -> Result<P
     let public =
         solve(&study.public(), &Plan::new(Privacy::Plain, starts, seed), &options, &mut |_| {})?.allocation;
     let reference: Vec<Settings> = public.sites.iter().map(|site| site.settings).collect();
-    let (models, evaluations) = fit(study, &reference)?;
-    (plan.models, plan.starts) = (models, 1);
+    (plan.models, plan.starts) = (fit(study, &reference)?, 1);
     plan.reference_cost = public.h2_squared.unwrap_or_default();
-    plan.evaluations = public.evaluations + evaluations;
+    plan.evaluations = public.evaluations + SAMPLES + 1;
     Ok(plan)
 }
 
-fn fit(study: &Study, reference: &[Settings]) -> Result<(Vec<CostModel>, u64)> {
-    use nalgebra::{Matrix4, Vector4};
-    use rand::{RngExt, SeedableRng};
+/// Each site's model, with the true gradient at the `reference` and a curvature fitted to the gradients around it.
+fn fit(study: &Study, reference: &[Settings]) -> Result<Vec<CostModel>> {
+    let vector = |x: Settings| Vector4::from(x.to_array());
+    let unit = vector(public_terms(study.grid()).unit.unwrap_or_default().into());
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
+    let samples: Vec<Vec<Settings>> = (0..SAMPLES).map(|_| sample(reference, &mut rng)).collect();
+    let costs = samples.iter().map(|sample| study.model().cost(sample)).collect::<Result<Vec<_>>>()?;
     let here = study.model().cost(reference)?;
-    let unit = Vector4::from(Settings::from(public_terms(study.grid()).unit.unwrap_or_default()).to_array());
-    let share = study.grid().share();
-    let mut rng = rand::rngs::Xoshiro256PlusPlus::seed_from_u64(tune!("RSEED", 0.0) as u64);
-    let count = tune!("K", 16.0) as usize;
-    let n = reference.len();
-    let mut yy = vec![Matrix4::zeros(); n];
-    let mut gy = vec![Matrix4::zeros(); n];
-    let v = |x: Settings| Vector4::from(x.to_array());
-    for _ in 0..count {
-        let mut sample: Vec<Settings> = reference
-            .iter()
-            .map(|x| {
-                let blend = tune!("BLEND", 1.0) * rng.random_range(0.0..1.0);
-                let mut f = |s: f64| (s * rng.random_range(-1.0..1.0_f64)).exp();
-                let inertia = (x.inertia + blend * (share.inertia - x.inertia)) * f(tune!("FM", 0.7));
-                let damping = (x.damping + blend * (share.damping - x.damping)) * f(tune!("FD", 0.5));
-                let shaping_gain = damping * (x.shaping_gain / x.damping * f(0.4)).min(0.98);
-                Settings { inertia, damping, shaping_gain, shaping_time: x.shaping_time * f(0.4) }
-            })
-            .collect();
-        let sum = |of: fn(&Settings) -> f64, s: &[Settings]| s.iter().map(of).sum::<f64>() / n as f64;
-        let (m, d, r) = (
-            share.inertia / sum(|x| x.inertia, &sample),
-            share.damping / sum(|x| x.damping, &sample),
-            share.shaping_gain / sum(|x| x.shaping_gain, &sample).max(1e-300),
-        );
-        for x in &mut sample {
-            x.inertia *= m;
-            x.damping *= d;
-            x.shaping_gain = (x.shaping_gain * r).min(0.99 * x.damping);
-        }
-        let there = study.model().cost(&sample)?;
-        for i in 0..n {
-            let y = (v(sample[i]) - v(reference[i])).component_div(&unit);
-            let g = (v(there.gradient[i]) - v(here.gradient[i])).component_mul(&unit);
-            yy[i] += y * y.transpose();
-            gy[i] += g * y.transpose();
-        }
-    }
-    let model = |i: usize| {
-        // Symmetric least squares: H yy + yy H = gy + gyᵀ.
-        let eigen = (yy[i] + Matrix4::identity() * tune!("RIDGE", 1e-2)).symmetric_eigen();
-        let q = eigen.eigenvectors;
-        let rhs = q.transpose() * (gy[i] + gy[i].transpose()) * q;
-        let mut h = q
-            * Matrix4::from_fn(|a, b| rhs[(a, b)] / (eigen.eigenvalues[a] + eigen.eigenvalues[b]))
-            * q.transpose();
-        if tune!("DIAG", 0.0) > 0.0 {
-            h = Matrix4::from_diagonal(&h.diagonal());
-        }
-        let mut eigen = h.symmetric_eigen();
-        eigen.eigenvalues.apply(|x| *x = x.max(-*x * tune!("RFLIP", 1.0)) * tune!("RS", 1.0));
-        let h = eigen.recompose().component_div(&(unit * unit.transpose()));
+    let model = |(site, (&x, &gradient)): (usize, (&Settings, &Settings))| {
+        let secants = samples.iter().zip(&costs).map(|(sample, cost)| {
+            let step = (vector(sample[site]) - vector(x)).component_div(&unit);
+            (step, (vector(cost.gradient[site]) - vector(gradient)).component_mul(&unit))
+        });
+        let curvature = curvature(secants).component_div(&(unit * unit.transpose()));
         CostModel {
-            reference: Some(reference[i].into()),
-            gradient: Some(here.gradient[i].into()),
-            curvature: h.as_slice().to_vec(),
+            reference: Some(x.into()),
+            gradient: Some(gradient.into()),
+            curvature: curvature.as_slice().to_vec(),
         }
     };
-    Ok(((0..n).map(model).collect(), 1 + count as u64))
+    Ok(reference.iter().zip(&here.gradient).enumerate().map(model).collect())
+}
+
+/// Passive settings around the `reference`, with its totals of inertia and damping.
+fn sample(reference: &[Settings], rng: &mut Xoshiro256PlusPlus) -> Vec<Settings> {
+    let factors: Vec<[f64; 4]> =
+        reference.iter().map(|_| SPREAD.map(|spread| rng.random_range(-spread..spread).exp())).collect();
+    let mean = |k: usize| {
+        let weights = || reference.iter().map(|x| x.to_array()[k]);
+        weights().zip(&factors).map(|(weight, factor)| weight * factor[k]).sum::<f64>()
+            / weights().sum::<f64>()
+    };
+    let means = [mean(0), mean(1), 1.0, 1.0];
+    let scatter = |(x, factor): (&Settings, &[f64; 4])| {
+        let mut moved = Settings::from(std::array::from_fn(|k| x.to_array()[k] * factor[k] / means[k]));
+        moved.shaping_gain = (moved.shaping_gain * moved.damping / x.damping).min(MOST_GAIN * moved.damping);
+        moved
+    };
+    reference.iter().zip(&factors).map(scatter).collect()
+}
+
+/// The symmetric `H` that best maps each step to its change of gradient, with its eigenvalues' magnitudes.
+///
+/// The normal equations are `H Y + Y H = G + Gᵀ`, with `Y = Σ step stepᵀ` and `G = Σ change stepᵀ`.
+fn curvature(secants: impl Iterator<Item = (Vector4<f64>, Vector4<f64>)>) -> Matrix4<f64> {
+    let (mut y, mut g) = (Matrix4::identity() * RIDGE, Matrix4::zeros());
+    for (step, change) in secants {
+        y += step * step.transpose();
+        g += change * step.transpose();
+    }
+    let SymmetricEigen { eigenvectors: q, eigenvalues: values } = y.symmetric_eigen();
+    let rotated =
+        (q.transpose() * (g + g.transpose()) * q).map_with_location(|a, b, x| x / (values[a] + values[b]));
+    let mut fitted = (q * rotated * q.transpose()).symmetric_eigen();
+    fitted.eigenvalues = fitted.eigenvalues.abs();
+    fitted.recompose()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_fit_recovers_the_curvature_of_a_quadratic() {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
+        let root = Matrix4::from_fn(|_, _| rng.random_range(-1.0..1.0));
+        let truth = root * root.transpose();
+        let steps = (0..SAMPLES).map(|_| Vector4::from_fn(|_, _| rng.random_range(-30.0..30.0)));
+        assert!((curvature(steps.map(|step| (step, truth * step))) - truth).amax() < 1e-4);
+    }
 }

@@ -4,14 +4,15 @@ mod progress;
 mod save;
 mod summary;
 
+use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use gridshape_common::{Allocation, Error, MOST_STARTS, Privacy, Result, files};
-use gridshape_local::Options;
+use gridshape_local::{Options, scvx_star};
 use gridshape_study::Study;
 use serde::Serialize;
 
@@ -134,6 +135,10 @@ fn distributed(args: &Args, study: &Study, stop: Arc<AtomicBool>) -> Result<(All
     Ok((solved.allocation, solved.bytes_per_agent))
 }
 
-fn centralised(_: &Study, _: &AtomicBool) -> Result<Allocation> {
-    Err(Error::input("scvx-star is not available"))
+fn centralised(study: &Study, stop: &AtomicBool) -> Result<Allocation> {
+    let mut table = progress::Table::default();
+    scvx_star::solve(study, &mut |latest| {
+        table.show(latest);
+        if stop.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    })
 }

@@ -1,12 +1,14 @@
 //! A site's quadratic model of its part of the Gramian cost.
 
-use gridshape_common::{Result, Scaling, tune};
+use gridshape_common::{Result, Scaling};
 use gridshape_proto::v1 as pb;
 use nalgebra::{Matrix4, Vector4};
 use serde::{Deserialize, Serialize};
 
 use super::{finite, require, stored};
 
+/// The guess before any learning, against a site's cost of about 1 and settings of about 1.
+const FIRST_CURVATURE: f64 = 0.15;
 /// A site that moved less than this share of the longest step saw mostly the others' effect.
 const TELLING_STEP: f64 = 0.1;
 
@@ -26,12 +28,7 @@ pub struct CostModel {
 impl CostModel {
     /// A model that has yet to see a gradient.
     pub fn unlearned(centre: Vector4<f64>) -> Self {
-        let curvature = Matrix4::from_diagonal(&Vector4::new(
-            tune!("B0", 0.3),
-            tune!("B1", 0.3),
-            tune!("B2", 0.3),
-            tune!("B3", 0.3),
-        ));
+        let curvature = Matrix4::identity() * FIRST_CURVATURE;
         Self { frozen: false, centre, gradient: Vector4::zeros(), curvature }
     }
 
@@ -72,13 +69,13 @@ impl CostModel {
         longest_step: f64,
     ) {
         let relative = step.component_div(&size);
-        if self.frozen || relative.norm() <= (tune!("TELL", TELLING_STEP) * longest_step).max(1e-9) {
+        if self.frozen || relative.norm() <= (TELLING_STEP * longest_step).max(1e-9) {
             return;
         }
         let error = gradient - self.gradient_at(self.centre + step);
         let v = relative.component_div(&size) / relative.norm_squared();
         let update = error * v.transpose() + v * error.transpose() - error.dot(&step) * v * v.transpose();
-        self.curvature += update * tune!("DAMP", 1.0);
+        self.curvature += update;
     }
 
     /// Takes the true `gradient` at newly accepted settings.

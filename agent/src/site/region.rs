@@ -17,6 +17,9 @@ pub const TIME: usize = 3;
 /// Limits that cross by less than this share of their size only differ by rounding.
 const ROUNDING: f64 = 1e-13;
 
+/// A setting this close to a limit, in shares, rests on it.
+const RESTING: f64 = 1e-11;
+
 /// Scaled limits, tightened so that each of them is attained.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Region {
@@ -107,6 +110,14 @@ impl Region {
     pub fn offer(&self, u: Vector4<f64>, direction: Direction, amount: f64) -> Option<f64> {
         let (k, low, high) = self.span(u, direction)?;
         Some(amount.clamp((low - u[k]).min(0.0), (high - u[k]).max(0.0)))
+    }
+
+    /// Whether a move in `direction` would take a setting off a limit.
+    pub fn rests(&self, u: Vector4<f64>, direction: Direction) -> bool {
+        let on = |k: usize, end: f64| (u[k] - end).abs() <= RESTING * u[k].max(1.0);
+        let on_an_end = |(k, low, high): (usize, f64, f64)| on(k, low) || on(k, high);
+        let net = direction != Direction::Inertia && on(DAMPING, self.net + self.ratio * u[GAIN]);
+        net || self.span(u, direction).is_some_and(on_an_end)
     }
 
     /// `u` after a move by `amount`, which is within its offer.

@@ -1,7 +1,7 @@
 //! A site's state in one start.
 
+use gridshape_common::Result;
 use gridshape_common::replies::{Proposal, Standing};
-use gridshape_common::{Result, tune};
 use gridshape_proto::v1 as pb;
 use nalgebra::Vector4;
 use serde::{Deserialize, Serialize};
@@ -24,10 +24,14 @@ pub struct Search {
     subproblem: Option<Subproblem>,
 }
 
-/// What a step in each setting is measured against. The floors let a small setting grow in few steps.
+/// Floors on the sizes, in shares, so that a small setting can grow in few steps.
+const LEAST_INERTIA_SIZE: f64 = 0.1;
+const LEAST_DAMPING_SIZE: f64 = 0.3;
+
+/// What a step in each setting is measured against.
 pub fn size(u: Vector4<f64>) -> Vector4<f64> {
-    let damping = u[DAMPING].max(tune!("SD", 0.3));
-    Vector4::new(u[INERTIA].max(tune!("SM", 0.1)), damping, damping.max(u[GAIN]), u[TIME])
+    let damping = u[DAMPING].max(LEAST_DAMPING_SIZE);
+    Vector4::new(u[INERTIA].max(LEAST_INERTIA_SIZE), damping, damping.max(u[GAIN]), u[TIME])
 }
 
 impl Search {
@@ -83,6 +87,9 @@ impl Search {
 
     pub fn offer(&self, facts: &Facts, offer: &pb::Offer) -> Result<f64> {
         require(offer.amount.is_finite(), "an amount that is not finite")?;
+        if offer.keep_limits && facts.region.rests(self.accepted, offer.direction()) {
+            return Ok(0.0);
+        }
         let offered = facts.region.offer(self.accepted, offer.direction(), offer.amount);
         offered.ok_or_else(|| malformed("an unknown direction"))
     }

@@ -12,7 +12,7 @@
 //! on the prices, exact once the same limits hold twice running.
 
 use gridshape_common::replies::{Proposal, STEP_POWER, STEP_SCALE};
-use gridshape_common::{Error, Result, Scaling, tune};
+use gridshape_common::{Error, Result, Scaling};
 use gridshape_proto::v1 as pb;
 use nalgebra::{DVectorView, Matrix4, Matrix4xX, Vector4};
 use serde::{Deserialize, Serialize};
@@ -22,6 +22,15 @@ use super::qp::{Active, Hold, Room};
 use super::region::{DAMPING, GAIN, TIME};
 use super::search::size;
 use super::{Facts, stored};
+
+/// The least curvature of the convex model, against a site's cost of about 1 and steps of its settings' size.
+const LEAST_CURVATURE: f64 = 1e-3;
+/// The same with no cost: the damping of a Levenberg–Marquardt step on the mismatch.
+const SHAPING_CURVATURE: f64 = 0.3;
+/// With the stiffest metric, a price changes by a few times the force on a limit in one round. Less would
+/// creep, and much more would throw every site to its other bound with a still larger force.
+const FORCE_SHARE: f64 = 0.03;
+const LEAST_FORCE: f64 = 1e-3;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Subproblem {
@@ -66,9 +75,9 @@ impl Subproblem {
     ) -> Self {
         let (jacobian, bending) = linearise(&facts.scaling, u, &first.prices);
         let (linear, curvature, floor) = if order.shaping_only {
-            (Vector4::zeros(), Matrix4::zeros(), tune!("SFLOOR", 0.3))
+            (Vector4::zeros(), Matrix4::zeros(), SHAPING_CURVATURE)
         } else {
-            (cost.gradient_at(u) + facts.price, cost.curvature(), tune!("FLOOR", 1e-3))
+            (cost.gradient_at(u) + facts.price, cost.curvature(), LEAST_CURVATURE)
         };
         let (radius, shaping_radius) = (order.radius, order.shaping_radius);
         let trust = size(u).component_mul(&Vector4::new(radius, radius, shaping_radius, shaping_radius));
@@ -147,11 +156,11 @@ impl Subproblem {
     /// Soft along free directions, `stiffness` times stiffer along the limits that hold the step.
     fn renew_metric(&mut self, stiffness: f64) {
         let slope = self.linear + self.pull + self.hessian * self.step;
-        let forces = slope.abs().map(|x| (x * tune!("FW", 0.03)).max(tune!("MF", 1e-3)));
-        // Where the model is flat, the trust region sets the scale at which a price moves the step.
+        let forces = slope.abs().map(|x| (x * FORCE_SHARE).max(LEAST_FORCE));
+        // Where the model is flat, the force on a limit and the trust region set the scale.
         let scale = self.hessian.diagonal().sup(&forces.component_div(&self.trust));
         let held = |k: usize| self.active.holds[k] != Hold::Free || self.room.low[k] == self.room.high[k];
-        let extra = Vector4::from_fn(|k, _| scale[k] * if held(k) { stiffness } else { tune!("MX", 0.0) });
+        let extra = Vector4::from_fn(|k, _| scale[k] * if held(k) { stiffness } else { 0.0 });
         self.metric = self.hessian + Matrix4::from_diagonal(&extra);
         if self.active.net {
             let normal = self.room.normal();
@@ -198,7 +207,7 @@ fn convexified(hessian: Matrix4<f64>, size: Vector4<f64>, floor: f64) -> Matrix4
     let convex = match relative.try_symmetric_eigen(f64::EPSILON, MOST_SWEEPS) {
         Some(mut eigen) => {
             let floor = floor.max(1e-9 * eigen.eigenvalues.amax());
-            eigen.eigenvalues.apply(|value| *value = value.max(-*value * tune!("FLIP", 1.0)).max(floor));
+            eigen.eigenvalues.apply(|value| *value = value.abs().max(floor));
             eigen.recompose()
         }
         None => Matrix4::identity() * relative.norm().max(floor),

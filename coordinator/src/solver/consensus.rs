@@ -1,16 +1,31 @@
 //! The coordinator's side of ADMM on one convexified problem.
 //!
 //! The first rounds are fully over-relaxed, with a stiff metric that the sites renew each time: Newton steps
-//! on the prices, which usually end the matter. They can cycle, so later rounds soften and then keep the
-//! metric, which is ordinary relaxed ADMM and converges.
+//! on the prices, which usually end the matter. They can cycle, so later rounds are ordinary relaxed
+//! ADMM, with a softer metric that is renewed less and less.
 
 use gridshape_common::replies::Proposal;
-use gridshape_common::{Error, Result, tune};
+use gridshape_common::{Error, Result};
 use gridshape_proto::v1 as pb;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use super::prices;
+
+/// Newton steps that have not ended by now are usually oscillating.
+const NEWTON_ROUNDS: u32 = 6;
+/// Stiff enough that a held setting hardly answers a price, yet a total that none can move has a finite one.
+const NEWTON_STIFFNESS: f64 = 100.0;
+/// After that: the customary over-relaxation of ADMM, and a softer metric.
+const RELAXATION: f64 = 1.6;
+const STIFFNESS: f64 = 20.0;
+/// The metric is renewed in every one of these first rounds, and then once in each period.
+const RENEWING_ROUNDS: u32 = 20;
+const RENEWAL_PERIOD: u32 = 5;
+/// Beyond this, a smaller trust region is the quicker way.
+const MOST_ROUNDS: u32 = 60;
+/// No price goes beyond this, so that an overshoot cannot overflow a sum.
+const LARGEST_PRICE: f64 = 1e9;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Consensus {
@@ -19,7 +34,7 @@ pub struct Consensus {
     /// The packed sum of the sites' `A M⁻¹ Aᵀ`.
     coupling: Vec<f64>,
     /// The price updates so far.
-    pub updates: u32,
+    updates: u32,
 }
 
 impl Consensus {
@@ -27,15 +42,22 @@ impl Consensus {
         Self { prices, coupling: Vec::new(), updates: 0 }
     }
 
+    pub fn has_begun(&self) -> bool {
+        self.updates > 0
+    }
+
+    pub fn is_exhausted(&self) -> bool {
+        self.updates >= MOST_ROUNDS
+    }
+
     /// The next step for the sites.
     pub fn order(&self) -> pb::Iterate {
-        let k = self.updates;
-        let (relaxation, stiffness) = if k < tune!("K1", 8.0) as u32 {
-            (tune!("A1", 2.0), tune!("S1", 100.0))
-        } else if k < tune!("K2", 20.0) as u32 {
-            (tune!("A2", 1.6), tune!("S2", 20.0))
+        let (relaxation, stiffness) = if self.updates < NEWTON_ROUNDS {
+            (2.0, NEWTON_STIFFNESS)
+        } else if self.updates < RENEWING_ROUNDS || self.updates.is_multiple_of(RENEWAL_PERIOD) {
+            (RELAXATION, STIFFNESS)
         } else {
-            (tune!("A2", 1.6), if k % 5 == 0 && k < 100 { tune!("S2", 20.0) } else { 0.0 })
+            (RELAXATION, 0.0)
         };
         pb::Iterate { prices: self.prices.clone(), relaxation, stiffness }
     }
@@ -52,7 +74,7 @@ impl Consensus {
             Error::failure("the sites' summed answers are not those of convex subproblems")
                 .remedy("check that every agent runs the same release of gridshape")
         })?;
-        self.prices = prices.data.into();
+        self.prices = prices.iter().map(|price| price.clamp(-LARGEST_PRICE, LARGEST_PRICE)).collect();
         self.updates += 1;
         Ok(())
     }

@@ -2,14 +2,47 @@
 //!
 //! One iteration solves the convexified problem by ADMM, corrects the step for the curvature of the
 //! shaping rows, and only then pays for a Gramian evaluation. Every reply carries the true rows after
-//! the step, so a step that the rows spoil is refused without one.
+//! the step, so a step that the rows spoil is refused without one. The merit is
+//!
+//! ```text
+//! cost + ν·totals + (c/n) ‖totals‖² + μ · max(0, mismatch − ball)
+//! ```
+//!
+//! where the terms in `totals` value what an inexact ADMM solve leaves of their error.
 
-use gridshape_common::replies::{Proposal, STEP_POWER, STEP_SCALE};
-use gridshape_common::{Result, Scaling, tune};
+use gridshape_common::replies::Proposal;
+use gridshape_common::{Result, Scaling};
 use gridshape_proto::v1::{self as pb, task::Order};
 use serde::{Deserialize, Serialize};
 
 use super::consensus::Consensus;
+use super::errors::{Errors, dot, norm};
+use super::trust::Trust;
+
+/// A predicted fall of less than this share of the cost is no gain.
+const COST_TOLERANCE: f64 = 2e-5;
+/// The same for the mismatch, in a shaping descent.
+const SHAPING_TOLERANCE: f64 = 3e-4;
+/// A descent ends after this many iterations running with no gain; one could be a lull in learning.
+const QUIET_ITERATIONS: u32 = 2;
+/// Several times what any case needs.
+const MOST_ITERATIONS: u32 = 400;
+/// ADMM stops at a duality gap of this share of the predicted fall, so its accuracy follows the outer progress.
+const GAP: f64 = 0.1;
+/// A step that keeps this share of the predicted fall on the true rows needs no correction.
+const SOUND: f64 = 0.6;
+/// One that keeps less than this share is not worth an evaluation.
+const WORTHWHILE: f64 = 0.2;
+/// A correction that leaves the merit this many predicted falls worse, and worsening, will not recover.
+const HOPELESS: f64 = 10.0;
+/// Each correction takes a round. Beyond these, a shorter step is cheaper.
+const MOST_CORRECTIONS: u32 = 5;
+/// The shaping radius widens only after a step that needed no more than these.
+const EASY_CORRECTIONS: u32 = 2;
+/// `c`: well above the curvature of a site's cost, which is about 1.
+const TOTALS_PENALTY: f64 = 10.0;
+/// `μ` is at least this share of the cost for each ball's width, so that a slack ball is not ignored.
+const LEAST_PENALTY: f64 = 1e-3;
 
 /// What a descent lowers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -18,37 +51,6 @@ pub enum Aim {
     Shaping,
     /// The cost, inside the ball.
     Cost,
-}
-
-/// The coupled rows less their goal: three totals that must be zero, then the shaping error.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Errors(pub Vec<f64>);
-
-impl Errors {
-    pub fn totals(&self) -> &[f64] {
-        &self.0[..Scaling::TOTALS]
-    }
-
-    pub fn shaping(&self) -> &[f64] {
-        &self.0[Scaling::TOTALS..]
-    }
-
-    pub fn mismatch(&self) -> f64 {
-        norm(self.shaping())
-    }
-
-    /// These errors plus `factor` times `change`.
-    pub fn plus(&self, factor: f64, change: &[f64]) -> Self {
-        Self(self.0.iter().zip(change).map(|(error, change)| error + factor * change).collect())
-    }
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>() + 0.0
-}
-
-fn norm(a: &[f64]) -> f64 {
-    dot(a, a).sqrt()
 }
 
 /// What follows a reply.
@@ -61,63 +63,50 @@ pub enum Next {
     Verdict { accepted: bool },
 }
 
-/// The convexified problem's solution, while its step is being corrected.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-struct Solution {
-    /// The fall in merit that it predicts.
-    predicted: f64,
-    /// The corrections so far.
-    corrections: u32,
-}
-
-/// A step that is ready for its verdict.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+/// The step of a solved subproblem.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 struct Step {
-    /// The fall in merit by the convex model.
+    /// The fall in merit by the convex model, before any correction.
     predicted: f64,
-    /// The same by the sites' cost models and the true rows.
+    /// The fall by the sites' cost models and the true rows.
     expected: f64,
-    /// The fall in the charge for the constraints alone.
+    /// The part of that which is not the cost's.
     relief: f64,
-    /// The longest steps relative to the settings' sizes: of inertia and damping, and of gain and time.
-    lengths: [f64; 2],
+    corrections: u32,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Descent {
     aim: Aim,
-    /// The number of sites, and so the scale of the cost.
+    /// The number of sites, and so the scale of the merit.
     size: f64,
     /// The radius of the shaping ball.
     ball: f64,
-    radius: f64,
-    shaping_radius: f64,
-    /// The exact penalty on mismatch beyond the ball.
+    trust: Trust,
+    /// `μ`.
     penalty: f64,
-    /// The prices of the last convexified problem's solution.
+    /// `ν`: the prices of the last subproblem, before any correction.
     prices: Vec<f64>,
     consensus: Consensus,
-    solution: Option<Solution>,
-    step: Step,
-    /// How many iterations running have predicted next to nothing.
+    /// There once ADMM has solved this iteration's subproblem.
+    step: Option<Step>,
     quiet: u32,
     iterations: u32,
 }
 
 impl Descent {
     pub fn new(aim: Aim, size: f64, ball: f64, rows: usize) -> Self {
-        let (radius, prices) = (tune!("R0", 0.2), vec![0.0; rows]);
+        let prices = vec![0.0; rows];
+        let consensus = Consensus::new(prices.clone());
         Self {
             aim,
             size,
             ball,
-            radius,
-            shaping_radius: radius,
+            trust: Trust::new(),
             penalty: 0.0,
-            consensus: Consensus::new(prices.clone()),
             prices,
-            solution: None,
-            step: Step::default(),
+            consensus,
+            step: None,
             quiet: 0,
             iterations: 0,
         }
@@ -127,35 +116,31 @@ impl Descent {
         self.aim
     }
 
-    pub fn radius(&self) -> f64 {
-        self.radius
+    pub fn trust(&self) -> &Trust {
+        &self.trust
     }
 
     pub fn prices(&self) -> &[f64] {
         &self.prices
     }
 
-    pub fn longest_step(&self) -> f64 {
-        self.step.lengths[0].max(self.step.lengths[1])
-    }
-
     /// Whether no step promises a gain any more.
     pub fn is_stationary(&self) -> bool {
-        self.quiet >= tune!("QUIET", 2.0) as u32
+        self.quiet >= QUIET_ITERATIONS
     }
 
     pub fn is_exhausted(&self) -> bool {
-        self.iterations >= 400
+        self.iterations >= MOST_ITERATIONS
     }
 
     pub fn order(&self) -> Order {
         let iterate = self.consensus.order();
-        if self.consensus.updates > 0 {
+        if self.consensus.has_begun() {
             return Order::Iterate(iterate);
         }
         Order::Convexify(pb::Convexify {
-            radius: self.radius,
-            shaping_radius: self.shaping_radius,
+            radius: self.trust.radius,
+            shaping_radius: self.trust.shaping_radius,
             shaping_only: self.aim == Aim::Shaping,
             first: Some(iterate),
         })
@@ -163,150 +148,102 @@ impl Descent {
 
     /// The least fall in merit that counts.
     fn tolerance(&self) -> f64 {
-        self.size * if self.aim == Aim::Cost { tune!("TOL", 1e-5) } else { tune!("STOL", 1e-4) }
+        self.size * if self.aim == Aim::Cost { COST_TOLERANCE } else { SHAPING_TOLERANCE }
     }
 
     /// Takes in an ADMM round at a point with `errors`; `trial` are the true errors after the proposed step.
     pub fn absorb(&mut self, errors: &Errors, proposal: &Proposal, trial: &Errors) -> Result<Next> {
-        // The whole cost, or the whole merit of a shaping descent, is the most that meeting the ball is worth.
+        // The most that the ball can be worth: the whole cost for its width, or the whole merit of a shaping descent.
         let cap =
             self.size / if self.aim == Aim::Cost { self.ball } else { errors.mismatch().max(self.ball) };
-        let mut solution = match self.solution.take() {
-            Some(solution) => solution,
-            None => match self.solved(errors, proposal, cap) {
-                Some(predicted) => Solution { predicted, corrections: 0 },
-                None => {
-                    self.consensus.update(proposal, &errors.0, self.ball, cap)?;
-                    return Ok(Next::Iterate);
-                }
-            },
+        let Some(before) = self.step.or_else(|| self.solution(errors, proposal, cap)) else {
+            self.consensus.update(proposal, &errors.0, self.ball, cap)?;
+            return Ok(Next::Iterate);
         };
         let relief = self.charge(errors) - self.charge(trial);
-        let (predicted, expected) = (solution.predicted, relief - proposal.cost_change);
-        let good = expected >= tune!("GOOD", 0.6) * predicted;
-        if tune!("TRACE", 0.0) > 0.0 {
-            eprintln!(
-                "   {:?} k={} c={} pred={predicted:.3e} exp={expected:.3e} mis={:.3e} pen={:.2e} r={:.3} rs={:.3} tot={:.1e}",
-                self.aim,
-                self.consensus.updates,
-                solution.corrections,
-                trial.mismatch(),
-                self.penalty,
-                self.radius,
-                self.shaping_radius,
-                norm(trial.totals())
-            );
-        }
-        let hopeless = solution.corrections >= 1
-            && expected < -tune!("HOPE", 10.0) * predicted
-            && expected < self.step.expected;
-        let length = |sum: f64, radius: f64| {
-            radius * (sum.max(0.0).powf(1.0 / f64::from(STEP_POWER)) / STEP_SCALE).min(1.0)
-        };
-        let lengths =
-            [length(proposal.lengths[0], self.radius), length(proposal.lengths[1], self.shaping_radius)];
-        self.step = Step { predicted, expected, relief, lengths };
-        if !good
-            && !hopeless
-            && predicted > self.tolerance()
-            && solution.corrections < tune!("NC", 5.0) as u32
-        {
+        let step = Step { expected: relief - proposal.cost_change, relief, ..before };
+        self.trust.measure(proposal.lengths);
+        let hopeless =
+            step.corrections > 0 && step.expected < before.expected.min(-HOPELESS * step.predicted);
+        let spoilt = step.expected < SOUND * step.predicted && step.predicted > self.tolerance();
+        if spoilt && !hopeless && step.corrections < MOST_CORRECTIONS {
             // The second-order correction: aim the linear rows off by what their curvature adds.
-            let offset = trial.plus(-1.0, &proposal.moved);
-            self.consensus.update(proposal, &offset.0, self.ball, self.penalty)?;
-            solution.corrections += 1;
-            self.solution = Some(solution);
+            self.consensus.update(proposal, &trial.plus(-1.0, &proposal.moved).0, self.ball, self.penalty)?;
+            self.step = Some(Step { corrections: step.corrections + 1, ..step });
             return Ok(Next::Iterate);
         }
-        Ok(self.screen(solution.corrections))
+        self.step = Some(step);
+        Ok(self.screen(step))
     }
 
-    /// The predicted fall in merit, once the duality gap is small beside it.
-    fn solved(&mut self, errors: &Errors, proposal: &Proposal, cap: f64) -> Option<f64> {
+    /// The subproblem's step, once the duality gap is small beside the fall that it predicts.
+    fn solution(&mut self, errors: &Errors, proposal: &Proposal, cap: f64) -> Option<Step> {
         let before = self.penalty;
         self.prices.clone_from(&self.consensus.prices);
         let worth = norm(&self.prices[Scaling::TOTALS..]);
+        // An exact penalty must exceed the price. It falls by halves, so that the merit changes slowly.
         self.penalty = match self.aim {
             Aim::Shaping => cap.max(worth),
-            Aim::Cost => {
-                (tune!("PM", 2.0) * worth).max(before * tune!("PD", 0.5)).clamp(tune!("PF", 1e-3) * cap, cap)
-            }
+            Aim::Cost => (2.0 * worth).max(before / 2.0).clamp(LEAST_PENALTY * cap, cap),
         };
         let linear = errors.plus(1.0, &proposal.moved);
         let predicted = self.charge(errors) - self.charge(&linear) - proposal.convex_change;
         let gap =
             proposal.residual + self.charge(&linear) - (dot(&self.prices, &linear.0) - self.ball * worth);
-        if tune!("TRACE", 0.0) > 1.0 {
-            eprintln!(
-                "      k={} pred={predicted:.3e} gap={gap:.3e} res={:.3e} worth={worth:.3e} tot={:.1e}",
-                self.consensus.updates,
-                proposal.residual,
-                norm(linear.totals())
-            );
-        }
-        let close = gap <= tune!("GAP", 0.1) * predicted.max(self.tolerance());
-        if self.consensus.updates > 0 && close || self.consensus.updates >= tune!("KMAX", 60.0) as u32 {
-            return Some(if close { predicted } else { predicted.max(2.0 * self.tolerance()) });
+        if self.consensus.has_begun() && gap <= GAP * predicted.max(self.tolerance()) {
+            return Some(Step { predicted, ..Step::default() });
+        } else if self.consensus.is_exhausted() {
+            // An unsolved subproblem proves nothing about stationarity.
+            return Some(Step { predicted: predicted.max(2.0 * self.tolerance()), ..Step::default() });
         }
         self.penalty = before;
         None
     }
 
-    /// What `errors` add to the merit: the totals at their prices, and the penalty beyond the ball.
+    /// What `errors` add to the merit.
     fn charge(&self, errors: &Errors) -> f64 {
         let totals = errors.totals();
         dot(&self.prices, totals)
-            + tune!("CT", 10.0) * dot(totals, totals) / self.size
+            + TOTALS_PENALTY * dot(totals, totals) / self.size
             + self.penalty * (errors.mismatch() - self.ball).max(0.0)
     }
 
     /// Sets the shaping radius by how well the rows were predicted, and refuses a step that they spoil.
-    fn screen(&mut self, corrections: u32) -> Next {
-        let Step { predicted, expected, lengths, .. } = self.step;
-        let worthwhile = expected > tune!("WORTH", 0.2) * predicted.max(0.0)
-            && expected > tune!("SKIP", 0.1) * self.tolerance();
-        if expected < tune!("GOOD", 0.6) * predicted {
-            self.shaping_radius = shrunk(self.shaping_radius, lengths[1]);
-            if self.consensus.updates >= tune!("KMAX", 60.0) as u32 {
-                self.radius = shrunk(self.radius, lengths[0]);
+    fn screen(&mut self, step: Step) -> Next {
+        if step.expected >= SOUND * step.predicted {
+            if step.corrections <= EASY_CORRECTIONS {
+                self.trust.widen_shaping();
             }
-        } else if corrections <= tune!("CG", 2.0) as u32 {
-            self.shaping_radius = grown(self.shaping_radius, lengths[1]);
+        } else if self.consensus.is_exhausted() {
+            self.trust.narrow();
+        } else {
+            self.trust.narrow_shaping();
         }
-        match self.aim {
-            Aim::Cost if worthwhile => Next::Evaluate,
-            _ => Next::Verdict { accepted: self.finish(worthwhile) },
+        let worthwhile = step.expected > WORTHWHILE * step.predicted.max(self.tolerance() / 2.0);
+        if worthwhile && self.aim == Aim::Cost {
+            return Next::Evaluate;
         }
+        self.finish(worthwhile);
+        Next::Verdict { accepted: worthwhile }
     }
 
     /// Judges the step by the true `fall` in cost, and sets the trust radius. Returns whether it is accepted.
     pub fn judge(&mut self, fall: f64) -> bool {
-        let ratio = (fall + self.step.relief) / self.step.expected;
-        if tune!("TRACE", 0.0) > 0.0 {
-            eprintln!("it={} ratio={ratio:.2} len={:.3?}", self.iterations, self.step.lengths);
-        }
-        if ratio < tune!("RLO", 0.25) {
-            self.radius = shrunk(self.radius, self.longest_step());
-        } else if ratio >= tune!("RHI", 0.7) {
-            self.radius = grown(self.radius, self.longest_step());
-        }
-        self.shaping_radius = self.shaping_radius.min(self.radius);
-        self.finish(ratio > 0.0)
+        let ratio = self.step.map_or(0.0, |step| (fall + step.relief) / step.expected);
+        self.trust.follow(ratio);
+        self.finish(ratio > 0.0);
+        ratio > 0.0
     }
 
-    fn finish(&mut self, accepted: bool) -> bool {
-        let stuck = !accepted && self.radius.min(self.shaping_radius) <= 1e-5;
-        self.quiet = if self.step.predicted < self.tolerance() || stuck { self.quiet + 1 } else { 0 };
+    fn finish(&mut self, accepted: bool) {
+        let slight = self.step.take().is_none_or(|step| step.predicted < self.tolerance());
+        let stuck = !accepted && self.trust.has_collapsed();
+        self.quiet = if slight || stuck { self.quiet + 1 } else { 0 };
         self.iterations += 1;
+        // Prices that ADMM did not settle are a worse guess than none.
+        if self.consensus.is_exhausted() {
+            self.prices.fill(0.0);
+        }
         self.consensus = Consensus::new(self.prices.clone());
-        accepted
     }
-}
-
-fn shrunk(radius: f64, length: f64) -> f64 {
-    (length.clamp(radius / 8.0, radius) * tune!("SHRINK", 0.5)).max(1e-5)
-}
-
-fn grown(radius: f64, length: f64) -> f64 {
-    radius.max(tune!("GROW", 2.0) * length).min(tune!("RMAX", 0.7))
 }

@@ -3,9 +3,12 @@
 //! A transport runs `while solver.outcome().is_none() { send each site its round; solver.absorb(answers) }`.
 //! Each start is a `Search`; the starts under way share their round trips, and their Gramians run in parallel.
 
+mod accepted;
 mod consensus;
 mod descent;
 mod diagnosis;
+mod errors;
+mod feasibility;
 mod outcome;
 mod plan;
 mod prices;
@@ -13,6 +16,7 @@ mod problem;
 mod search;
 mod settle;
 mod starts;
+mod trust;
 
 use std::sync::Arc;
 
@@ -67,21 +71,18 @@ pub struct Solver {
     state: SolverState,
 }
 
-/// The result of a run that is stopped at once.
-const STOPPED: &str = "Stopped by a signal before it converged.";
-
 impl Solver {
     /// A run at its first round; or at its end, if the public data alone show that it is infeasible.
     pub fn new(model: Arc<Model>, plan: &Plan) -> Result<Self> {
         plan.check(model.grid())?;
         let (problem, even) = Problem::new(&model, plan)?;
-        let (starts, evaluations) = match &even {
-            Some(even) => starts::choose(&model, plan, even)?,
-            None => (Vec::new(), 0),
-        };
-        let searches =
-            starts.into_iter().zip(0..).map(|(settings, start)| Search::new(start, settings)).collect();
-        let other_evaluations = plan.evaluations + evaluations + u64::from(even.is_some());
+        let starts = even.as_ref().map(|even| starts::choose(model.grid(), plan, even)).unwrap_or_default();
+        let searches = starts
+            .into_iter()
+            .zip(0..)
+            .map(|(settings, start)| Search::new(&problem, start, settings))
+            .collect();
+        let other_evaluations = plan.evaluations + u64::from(even.is_some());
         let state =
             SolverState { problem, searches, held: Vec::new(), other_evaluations, rounds: 0, outcome: None };
         let mut solver = Self { model, state };
@@ -144,7 +145,7 @@ impl Solver {
         let context = Context { model: &self.model, problem, rounds: *rounds };
         let evaluating = replies.iter().filter(|reply| !reply.candidates.is_empty()).count();
         let live = searches.iter_mut().filter(|search| search.ending().is_none()).zip(replies);
-        let advance = |(search, reply): (&mut Search, Reply)| search.absorb(&context, reply);
+        let advance = |(search, reply): (&mut Search, Reply)| search.absorb(&context, &reply);
         if evaluating > 1 {
             live.collect::<Vec<_>>().into_par_iter().try_for_each(advance)?;
         } else {
@@ -208,12 +209,14 @@ impl Solver {
             return refuse("in a sealed run, sums with and without it would give its settings away");
         } else if self.state.held.len() + 1 >= sites.len() {
             return refuse("no other site is left");
-        } else if !self.state.searches.iter().any(Search::has_settings) {
+        } else if !self.state.searches.iter().any(|s| s.accepted().is_disclosed()) {
             return refuse("it has no accepted settings yet");
         }
         let SolverState { problem, searches, held, other_evaluations, .. } = &mut self.state;
-        *other_evaluations +=
-            searches.extract_if(.., |s| !s.has_settings()).map(|s| s.evaluations()).sum::<u64>();
+        *other_evaluations += searches
+            .extract_if(.., |s| !s.accepted().is_disclosed())
+            .map(|s| s.accepted().evaluations())
+            .sum::<u64>();
         searches.iter_mut().for_each(|search| search.hold(problem, site));
         held.push(site);
         Ok(())
@@ -229,8 +232,8 @@ impl Solver {
         let SolverState { searches, other_evaluations, rounds, .. } = &self.state;
         Progress {
             phase: self.live().next().map_or("done", Search::phase),
-            latest: outcome::leader(searches).and_then(|search| search.history().last().copied()),
-            evaluations: other_evaluations + searches.iter().map(Search::evaluations).sum::<u64>(),
+            latest: outcome::leader(searches).and_then(|search| search.accepted().history().last().copied()),
+            evaluations: other_evaluations + searches.iter().map(|s| s.accepted().evaluations()).sum::<u64>(),
             rounds: *rounds,
         }
     }
@@ -242,9 +245,9 @@ impl Solver {
 
     /// The result of a run that is stopped here, with the status `interrupted`.
     pub fn interrupted(&self) -> Allocation {
-        let mut allocation = Allocation::new(Status::Interrupted, STOPPED);
+        let mut allocation = Allocation::new(Status::Interrupted, "Stopped by a signal before it converged.");
         if let Some(leader) = outcome::leader(&self.state.searches) {
-            leader.describe(self.model.grid(), &self.state.problem, &mut allocation);
+            leader.describe(self.model.grid(), &mut allocation);
         }
         self.count(&mut allocation);
         allocation

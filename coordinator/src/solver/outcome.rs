@@ -1,14 +1,14 @@
 //! From the searches' endings to one result, with the reason for it.
 
-use gridshape_common::replies::Reach;
 use gridshape_common::text::significant;
 use gridshape_common::{Allocation, Status};
 use gridshape_grid::Grid;
 use serde::{Deserialize, Serialize};
 
 use super::diagnosis;
+use super::feasibility::ACCEPTABLE;
 use super::problem::Problem;
-use super::search::{ACCEPTABLE, Ending, Search};
+use super::search::{Ending, Search};
 
 /// How a run ended.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -22,7 +22,8 @@ pub struct Outcome {
 
 /// The search with the lowest objective so far.
 pub fn leader(searches: &[Search]) -> Option<&Search> {
-    let objectives = searches.iter().filter_map(|search| Some((search, search.history().last()?.objective)));
+    let objectives =
+        searches.iter().filter_map(|search| Some((search, search.accepted().history().last()?.objective)));
     objectives.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(search, _)| search)
 }
 
@@ -48,8 +49,8 @@ pub fn best(grid: &Grid, problem: &Problem, searches: &[Search]) -> Outcome {
 fn result(grid: &Grid, problem: &Problem, search: &Search, ending: &Ending) -> Allocation {
     let mut allocation = match ending {
         Ending::Crossed(count) => return diagnosis::crossed(*count),
-        Ending::Short(sums) => {
-            return diagnosis::infeasible(grid, Some((Reach::from_terms(sums), problem.scaling.unit())));
+        Ending::Short(reach) => {
+            return diagnosis::infeasible(grid, Some((*reach, problem.scaling.unit())));
         }
         Ending::Stationary => Allocation::new(
             Status::Converged,
@@ -60,7 +61,7 @@ fn result(grid: &Grid, problem: &Problem, search: &Search, ending: &Ending) -> A
             "The iterations ran out. Every constraint holds, but the cost was still falling; try --starts 4.",
         ),
     };
-    search.describe(grid, problem, &mut allocation);
+    search.describe(grid, &mut allocation);
     // A sealed coordinator knows the mismatch only within the basis.
     let limit = problem.tolerance * if allocation.sites.is_empty() { ACCEPTABLE } else { 1.0 };
     if let Some(mismatch) = allocation.shaping_mismatch.filter(|mismatch| *mismatch > limit) {

@@ -1,4 +1,4 @@
-//! Makes the three totals exact, in at most ten rounds, or proves that they cannot be.
+//! Makes the three totals exact, in at most sixteen rounds, or proves that they cannot be.
 //!
 //! For one direction after another, each site offers as much of the error as it could take up alone,
 //! and all then move by the same fraction of their offers. If the offers fall short, they move all the way.
@@ -6,18 +6,22 @@
 use gridshape_proto::v1::{self as pb, Direction, task::Order};
 use serde::{Deserialize, Serialize};
 
-use super::descent::Errors;
+use super::errors::Errors;
 
-/// Each direction, with the total that it mends.
+/// Each direction, the total that it mends, and whether settings that rest on a limit stay there.
 ///
-/// After the first three, damping can only be too high, with every site at the least that its gain allows.
-/// The last two then pass gain from the sites where it costs damping to those where it does not.
-const MOVES: [(Direction, usize); 5] = [
-    (Direction::Inertia, 0),
-    (Direction::GainFirst, 2),
-    (Direction::Damping, 1),
-    (Direction::DampingFirst, 1),
-    (Direction::Gain, 2),
+/// The first three are enough for what ADMM leaves. After the next three, damping can only be too high, with
+/// every site at the least that its gain allows. The last two then pass gain from the sites where it costs
+/// damping to those where it does not.
+const MOVES: [(Direction, usize, bool); 8] = [
+    (Direction::Inertia, 0, true),
+    (Direction::GainFirst, 2, true),
+    (Direction::Damping, 1, true),
+    (Direction::Inertia, 0, false),
+    (Direction::GainFirst, 2, false),
+    (Direction::Damping, 1, false),
+    (Direction::DampingFirst, 1, false),
+    (Direction::Gain, 2, false),
 ];
 
 /// An error of this many shares for each site is left alone.
@@ -52,7 +56,8 @@ impl Settle {
     }
 
     pub fn order(&self) -> Order {
-        let offer = pb::Offer { direction: MOVES[self.index].0.into(), amount: self.amount };
+        let (direction, _, keep_limits) = MOVES[self.index];
+        let offer = pb::Offer { direction: direction.into(), amount: self.amount, keep_limits };
         match self.fraction {
             None => Order::Offer(offer),
             Some(fraction) => Order::Shift(pb::Shift { offer: Some(offer), fraction }),

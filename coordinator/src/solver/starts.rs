@@ -1,58 +1,86 @@
 //! Where the searches begin. Starts follow from public data and the seed alone.
+//!
+//! Local optima differ mostly in which sites take the inertia, since the cost is concave along a transfer
+//! between neighbours, and a little in which site cancels which turbines.
 
-use gridshape_common::{Result, Settings, tune};
-use gridshape_grid::{Cost, Model};
+use gridshape_common::Settings;
+use gridshape_grid::{Cost, Grid};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 
 use super::Plan;
 
-/// The settings of each start, and the Gramian evaluations that choosing them took.
-pub fn choose(model: &Model, plan: &Plan, cost: &Cost) -> Result<(Vec<Vec<Settings>>, u64)> {
-    let even = model.grid().even_split();
-    let mut rng = Xoshiro256PlusPlus::seed_from_u64(plan.seed);
-    let references: Vec<Settings> =
+/// How far the first start leans inertia towards the sites where it helps most, as a logarithm.
+const LEAN: f64 = 0.5;
+/// How far it scatters inertia. Twin sites that start alike stay alike, and end on a saddle.
+const JITTER: f64 = 0.3;
+/// How far the other starts scatter it.
+const SCATTER: f64 = 1.5;
+/// How many first settings a search tries before it concedes the shaping tolerance.
+pub const ATTEMPTS: usize = 3;
+
+/// The settings of each start, given the cost of the even split. A sealed run starts at its reference.
+pub fn choose(grid: &Grid, plan: &Plan, cost: &Cost) -> Vec<Vec<Settings>> {
+    let even = grid.even_split();
+    let reference: Vec<Settings> =
         plan.models.iter().filter_map(|model| model.reference).map(Settings::from).collect();
-    let mut starts = vec![if references.is_empty() { first(&even, cost) } else { references }];
-    starts.extend((1..plan.starts).map(|_| scattered(&even, &mut rng)));
-    Ok((starts, 0))
+    let first = if reference.is_empty() { leaning(&even, cost) } else { reference };
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(plan.seed);
+    std::iter::once(first).chain((1..plan.starts).map(|_| scattered(&even, &mut rng))).collect()
+}
+
+/// The same for every seed.
+fn leaning(even: &[Settings], cost: &Cost) -> Vec<Settings> {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
+    let mut ranked: Vec<usize> = (0..even.len()).collect();
+    ranked.sort_by(|&a, &b| cost.gradient[a].inertia.total_cmp(&cost.gradient[b].inertia));
+    let mut logarithms = vec![0.0; even.len()];
+    for (rank, site) in ranked.into_iter().enumerate() {
+        let merit = 1.0 - 2.0 * (rank as f64 + 0.5) / even.len() as f64;
+        logarithms[site] = LEAN * merit + JITTER * rng.random_range(-1.0..1.0);
+    }
+    with_inertia(even.to_vec(), &logarithms)
 }
 
 /// The even split with its shaping times permuted and its inertia drawn at random.
 fn scattered(even: &[Settings], rng: &mut Xoshiro256PlusPlus) -> Vec<Settings> {
     let mut start = even.to_vec();
     start.shuffle(rng);
-    let weights: Vec<f64> =
-        even.iter().map(|_| (tune!("SPREAD", 1.5) * rng.random_range(-1.0..1.0_f64)).exp()).collect();
-    let mean = weights.iter().sum::<f64>() / weights.len() as f64;
-    start.iter_mut().zip(weights).for_each(|(settings, weight)| settings.inertia *= weight / mean);
+    let logarithms: Vec<f64> = even.iter().map(|_| SCATTER * rng.random_range(-1.0..1.0)).collect();
+    with_inertia(start, &logarithms)
+}
+
+/// An even `start` with its inertia shared out in proportion to the exponentials of `logarithms`.
+fn with_inertia(mut start: Vec<Settings>, logarithms: &[f64]) -> Vec<Settings> {
+    let mean = logarithms.iter().map(|x| x.exp()).sum::<f64>() / logarithms.len() as f64;
+    start.iter_mut().zip(logarithms).for_each(|(settings, x)| settings.inertia *= x.exp() / mean);
     start
 }
 
-fn first(even: &[Settings], cost: &Cost) -> Vec<Settings> {
-    let mut rng = Xoshiro256PlusPlus::seed_from_u64(tune!("FSEED", 0.0) as u64);
-    let n = even.len();
-    let mut start = even.to_vec();
-    let ranks = |k: usize, sign: f64| {
-        let mut order: Vec<usize> = (0..n).collect();
-        order.sort_by(|&a, &b| {
-            (sign * cost.gradient[a].to_array()[k]).total_cmp(&(sign * cost.gradient[b].to_array()[k]))
-        });
-        order
-    };
-    if tune!("TS", 0.0) != 0.0 {
-        for (rank, site) in ranks(tune!("TK", 1.0) as usize, tune!("TS", 0.0)).into_iter().enumerate() {
-            start[site].shaping_time = even[rank].shaping_time;
+/// Attempt 0 is `first`. The others spread the shaping times evenly in the logarithm, falling and then
+/// rising along the sites, and give each site about the gain of the turbines nearest to its time.
+pub fn attempt(grid: &Grid, first: &[Settings], number: usize) -> Vec<Settings> {
+    if number == 0 {
+        return first.to_vec();
+    }
+    let (turbines, share, count) = (grid.turbines(), grid.share(), first.len());
+    let logarithms = || turbines.iter().map(|turbine| turbine.time.ln());
+    let shortest = logarithms().fold(f64::INFINITY, f64::min);
+    let width = (logarithms().fold(shortest, f64::max) - shortest).max(f64::EPSILON) / count as f64;
+    // A site with no gain could not tell which way to move its time, so each keeps a tenth of a share.
+    let mut gains = vec![0.1 * share.shaping_gain; count];
+    for (turbine, logarithm) in turbines.iter().zip(logarithms()) {
+        gains[(((logarithm - shortest) / width) as usize).min(count - 1)] += 0.9 * turbine.gain;
+    }
+    let settings = |(site, first): (usize, &Settings)| {
+        let slot = if number == 1 { count - 1 - site } else { site };
+        Settings {
+            inertia: first.inertia,
+            damping: gains[slot] + share.damping - share.shaping_gain,
+            shaping_gain: gains[slot],
+            shaping_time: (shortest + (slot as f64 + 0.5) * width).exp(),
         }
-    }
-    let mut weights = vec![0.0; n];
-    for (rank, site) in ranks(0, 1.0).into_iter().enumerate() {
-        weights[site] = (tune!("BETA", 0.3) * (1.0 - 2.0 * (rank as f64 + 0.5) / n as f64)
-            + tune!("JIT", 0.4) * rng.random_range(-1.0..1.0_f64))
-        .exp();
-    }
-    let mean = weights.iter().sum::<f64>() / n as f64;
-    start.iter_mut().zip(weights).for_each(|(settings, weight)| settings.inertia *= weight / mean);
-    start
+    };
+    first.iter().enumerate().map(settings).collect()
 }

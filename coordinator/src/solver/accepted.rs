@@ -1,0 +1,129 @@
+//! What the coordinator knows of the settings that a start has accepted.
+
+use gridshape_common::replies::{Reach, Standing};
+use gridshape_common::{Allocation, Iteration, Result, Settings};
+use gridshape_grid::Grid;
+use serde::{Deserialize, Serialize};
+
+use super::errors::Errors;
+use super::problem::{Context, Problem};
+use super::search::Reply;
+
+/// Settings that the sites disclosed.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Disclosed {
+    settings: Vec<Settings>,
+    h2_squared: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Accepted {
+    pub errors: Errors,
+    /// The rows of the sites that are lost and held, summed.
+    held_rows: Errors,
+    /// The scaled objective at the last evaluation that was accepted.
+    cost: f64,
+    /// The settings there; never known in a sealed run.
+    disclosed: Option<Disclosed>,
+    history: Vec<Iteration>,
+    evaluations: u64,
+}
+
+impl Accepted {
+    pub fn new(problem: &Problem) -> Self {
+        let zero = Errors(vec![0.0; problem.goal.len()]);
+        Self {
+            errors: zero.clone(),
+            held_rows: zero,
+            cost: 0.0,
+            disclosed: None,
+            history: Vec::new(),
+            evaluations: 0,
+        }
+    }
+
+    pub fn evaluations(&self) -> u64 {
+        self.evaluations
+    }
+
+    pub fn history(&self) -> &[Iteration] {
+        &self.history
+    }
+
+    pub fn is_disclosed(&self) -> bool {
+        self.disclosed.is_some()
+    }
+
+    /// The errors when the sites that answer have these summed `rows`.
+    pub fn errors_of(&self, problem: &Problem, rows: &[f64]) -> Errors {
+        self.held_rows.plus(1.0, rows).plus(-1.0, &problem.goal)
+    }
+
+    /// Fixes `site` at its last disclosed settings.
+    pub fn hold(&mut self, problem: &Problem, site: usize) {
+        if let Some(Disclosed { settings, .. }) = &self.disclosed {
+            self.held_rows =
+                self.held_rows.plus(1.0, &problem.scaling.rows(problem.scaling.scale(settings[site])));
+        }
+    }
+
+    /// The reach of the sites that answer, with what the held ones give.
+    pub fn with_held(&self, problem: &Problem, reach: Reach) -> Reach {
+        let (held, unit) = (self.held_rows.totals(), problem.scaling.unit());
+        Reach {
+            inertia: reach.inertia.map(|end| end + held[0]),
+            damping: reach.damping.map(|end| end + held[1]),
+            shaping_gain: reach.shaping_gain.map(|end| end + held[2]),
+            net_damping: reach.net_damping + held[1] - held[2] * unit[2] / unit[1],
+        }
+    }
+
+    /// Evaluates the sites' candidates, and moves there if `accept` takes the fall in cost.
+    /// Returns whether it did, and each site's gradient unless the run is sealed.
+    pub fn evaluate(
+        &mut self,
+        context: &Context,
+        reply: &Reply,
+        accept: impl FnOnce(f64) -> bool,
+    ) -> Result<(bool, Vec<Settings>)> {
+        let standing = Standing::from_terms(&reply.terms);
+        let held = |site: usize| self.disclosed.as_ref().map(|known| known.settings[site]);
+        let candidates = reply.candidates.iter().enumerate();
+        let settings: Vec<Settings> = candidates.filter_map(|(site, x)| x.or_else(|| held(site))).collect();
+        let gramian = (!settings.is_empty()).then(|| context.model.cost(&settings)).transpose()?;
+        self.evaluations += u64::from(gramian.is_some());
+        let h2_squared = gramian.as_ref().map(|gramian| gramian.h2_squared);
+        let cost = standing.own_cost + context.problem.scaling.weight() * h2_squared.unwrap_or(0.0);
+        let accepted = accept(self.cost - cost);
+        if accepted {
+            (self.cost, self.errors) = (cost, self.errors_of(context.problem, &standing.rows));
+            self.disclosed = h2_squared.map(|h2_squared| Disclosed { settings, h2_squared });
+        }
+        Ok((accepted, gramian.map(|gramian| gramian.gradient).unwrap_or_default()))
+    }
+
+    /// Adds a line to the history; with no `trust_region`, that of the line before.
+    pub fn record(&mut self, context: &Context, trust_region: Option<f64>) {
+        self.history.push(Iteration {
+            iteration: self.history.len() as u32,
+            objective: self.cost / context.problem.scaling.weight() + context.problem.modelled_cost,
+            shaping_mismatch: self.errors.mismatch(),
+            trust_region: trust_region
+                .or(self.history.last().map(|last| last.trust_region))
+                .unwrap_or_default(),
+            rounds: context.rounds,
+        });
+    }
+
+    pub fn describe(&self, grid: &Grid, allocation: &mut Allocation) {
+        let Some(last) = self.history.last() else { return };
+        allocation.history.clone_from(&self.history);
+        allocation.shaping_mismatch = Some(last.shaping_mismatch);
+        if let Some(Disclosed { settings, h2_squared }) = &self.disclosed {
+            allocation.sites = grid.named(settings);
+            allocation.shaping_mismatch = Some(grid.shaping_mismatch(settings));
+            (allocation.h2_squared, allocation.effort) = (Some(*h2_squared), Some(grid.effort(*h2_squared)));
+            allocation.objective = Some(last.objective);
+        }
+    }
+}
