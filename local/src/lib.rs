@@ -5,6 +5,8 @@ mod memory;
 mod reference;
 pub mod scvx_star;
 mod solve;
+#[cfg(test)]
+mod tests;
 
 pub use reference::plan;
 pub use solve::{Options, Solved, Transport, solve};
