@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use gridshape_agent::client::{Agent, Dialer, Ending};
-use gridshape_agent::{Position, Private};
+use gridshape_agent::noise;
 use gridshape_common::{Privacy, Result, Status};
 use gridshape_proto::v1::Terms;
 use gridshape_study::SiteFile;
@@ -38,7 +38,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
 
     let store = args.state.open(&args.folder)?;
     let (state, settings) = (store.path(""), store.path(Agent::SETTINGS_FILE));
-    let resolve = Box::new(|terms: &Terms| acted_on(&agent.private, terms, &state));
+    let resolve = Box::new(|terms: &Terms| noise::remembered(&agent.private, terms, &state));
     let ending = party::block_on(1, async {
         tokio::select! {
             () = party::stop_signal()? => Ok(None),
@@ -46,11 +46,6 @@ pub fn run(args: Args) -> Result<ExitCode> {
         }
     })?;
     Ok(report(ending, &settings))
-}
-
-/// The numbers that the site acts on; called for each epoch. What must outlast a run belongs in `_state`.
-fn acted_on(private: &Private, terms: &Terms, _state: &Path) -> Result<Position> {
-    Ok(private.resolve(terms))
 }
 
 fn report(ending: Option<Ending>, settings: &Path) -> ExitCode {

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use gridshape_agent::client::consent;
-use gridshape_agent::{Position, Site};
+use gridshape_agent::{Position, Site, noise};
 use gridshape_common::{Allocation, Error, Privacy, Result, Settings, Status};
 use gridshape_coordinator::transcript::{Header, Writer};
 use gridshape_coordinator::{Plan, Progress, Solver};
@@ -105,8 +105,9 @@ pub(crate) fn admit(study: &Study, privacy: Privacy) -> Result<()> {
 }
 
 /// The numbers that each site acts on.
-fn acted_on(study: &Study, terms: &Terms, _options: &Options) -> Result<Vec<Position>> {
-    Ok(study.private().iter().map(|private| private.resolve(terms)).collect())
+fn acted_on(study: &Study, terms: &Terms, options: &Options) -> Result<Vec<Position>> {
+    let perturbed = |(site, private)| noise::perturbed(private, terms, options.noise_seed, site);
+    study.private().iter().enumerate().map(perturbed).collect()
 }
 
 /// Adds what only the sites know: their true prices and, in a sealed run, their settings.
