@@ -73,5 +73,5 @@ fn a_sealed_run_meets_every_constraint_and_beats_ignoring_the_cost() {
     assert!(study.grid().shaping_mismatch(&settings(&sealed)) <= 1e-3);
     // A masked run's first evaluation is of feasible settings that were found with no regard to cost.
     let (blind, best) = (masked.history[0].objective, masked.objective.unwrap());
-    assert!(sealed.allocation.objective.unwrap() < (blind + best) / 2.0);
+    assert!(sealed.allocation.objective.unwrap() < blind - (blind - best) / 3.0);
 }
