@@ -1,7 +1,6 @@
 //! Stopping and resuming; checkpoints that are damaged, foreign or cannot be written; running again.
 
 use std::fs;
-use std::process::Command;
 
 use super::rig::{Rig, SLOW, SMALL, all_exit};
 
@@ -64,16 +63,11 @@ fn a_cut_checkpoint_is_refused_and_a_lost_one_changes_nothing() {
     assert!(finish(&rig, "").contains("site \"east\" has lost the checkpoint"));
 }
 
-/// A limit on the size of files makes a write fail half-way, as a full disk does.
 #[test]
 fn a_checkpoint_that_does_not_fit_is_an_error_and_keeps_the_last_one() {
     let rig = interrupted();
-    let cramped = |words: &str| {
-        let script = format!("trap '' XFSZ; ulimit -f 2; exec \"$0\" {words} --log-level off");
-        rig.spawn(Command::new("sh").args(["-c", &script, env!("CARGO_BIN_EXE_gridshape")]))
-    };
     let (before, mut agents) = (rig.text("run/coordinator/checkpoint.jsonl"), rig.agents());
-    cramped("coordinator run/coordinator")
+    rig.start_cramped("coordinator run/coordinator")
         .exits(1)
         .says("checkpoint.jsonl: cannot write it")
         .says("disk has room");
@@ -82,7 +76,7 @@ fn a_checkpoint_that_does_not_fit_is_an_error_and_keeps_the_last_one() {
 
     let mut parties = vec![rig.coordinator("--checkpoint-interval 0")];
     parties.extend(["north", "south", "west"].map(|site| rig.agent(site)));
-    cramped("agent run/sites/east").exits(1).says("checkpoint.jsonl: cannot write it");
+    rig.start_cramped("agent run/sites/east").exits(1).says("checkpoint.jsonl: cannot write it");
     drop(parties);
     assert!(!finish(&rig, "").contains("from_round=0"));
 }

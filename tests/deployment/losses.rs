@@ -30,6 +30,22 @@ fn a_lost_site_ends_the_run_which_can_be_resumed() {
 }
 
 #[test]
+fn a_site_that_keeps_failing_is_lost_although_it_keeps_coming_back() {
+    let rig = Rig::new(SMALL, "masked");
+    let (mut coordinator, mut agents) =
+        (rig.coordinator("--latency 20 --checkpoint-interval 0 --grace 5"), rig.agents());
+    rig.await_progress();
+    agents.pop();
+    let mut attempts = 0;
+    while !coordinator.has_ended() {
+        rig.start_cramped("agent run/sites/west --grace 0").exits(1);
+        attempts += 1;
+        assert!(attempts < 2000, "{}", coordinator.log());
+    }
+    coordinator.exits(1).says("lost site \"west\"").says("it gave up");
+}
+
+#[test]
 fn a_held_site_keeps_its_settings_and_the_others_meet_the_totals() {
     let rig = Rig::new(SMALL, "masked");
     let mut coordinator = rig.coordinator("--latency 20 --checkpoint-interval 1000 --grace 5 --hold-lost");

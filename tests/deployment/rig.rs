@@ -82,7 +82,13 @@ impl Rig {
         self.spawn(gridshape().args(words.split_whitespace()))
     }
 
-    pub fn spawn(&self, command: &mut Command) -> Party {
+    /// With a limit on the size of files, which makes a write fail half-way as a full disk does.
+    pub fn start_cramped(&self, words: &str) -> Party {
+        let script = format!("trap '' XFSZ; ulimit -f 2; exec \"$0\" {words} --log-level off");
+        self.spawn(Command::new("sh").args(["-c", &script, env!("CARGO_BIN_EXE_gridshape")]))
+    }
+
+    fn spawn(&self, command: &mut Command) -> Party {
         let log = tempfile::NamedTempFile::new_in(&self.folder).unwrap().keep().unwrap().1;
         let child = command.current_dir(&self.folder).stderr(File::create(&log).unwrap()).spawn().unwrap();
         Party { child, log }
