@@ -121,6 +121,7 @@ fn distributed(args: &Args, study: &Study, stop: Arc<AtomicBool>) -> Result<(All
     if plan.privacy == Privacy::Masked && study.grid().sites.len() < Privacy::FEWEST_SITES {
         tracing::warn!("with fewer than three sites, a masked sum hides next to nothing");
     }
+    announce_noise(study, args.seed);
     let mut options = Options::default();
     options.transport = match args.transport {
         Transport::Grpc => gridshape_local::Transport::Grpc,
@@ -133,6 +134,18 @@ fn distributed(args: &Args, study: &Study, stop: Arc<AtomicBool>) -> Result<(All
         progress.latest.iter().for_each(|latest| table.show(latest));
     })?;
     Ok((solved.allocation, solved.bytes_per_agent))
+}
+
+fn announce_noise(study: &Study, seed: Option<u64>) {
+    let (noisy, sites) =
+        (study.private().iter().filter(|site| site.noise.is_some()).count(), study.private().len());
+    if noisy > 0 {
+        let origin = match seed {
+            Some(_) => "--seed repeats it, so it hides nothing from whoever has the seed",
+            None => "it is drawn afresh, so each solve differs; --seed repeats it",
+        };
+        tracing::info!("{noisy} of {sites} sites add noise to their private numbers: {origin}");
+    }
 }
 
 fn centralised(study: &Study, stop: &AtomicBool) -> Result<Allocation> {

@@ -6,4 +6,4 @@ mod crashes;
 mod losses;
 mod observers;
 mod refusals;
-mod rig;
+pub mod rig;

@@ -1,0 +1,81 @@
+//! The audit is strong, and sees nothing that it should not.
+
+use serde_json::Value;
+
+use super::{Desk, PRICED, findings, within};
+
+/// Asserts that an audit at `level` finds so many `prices` to 5%, and each limit on which the result rests to 1%.
+fn exposes(desk: &Desk, level: &str, prices: usize) {
+    desk.solve(&format!("--privacy {level}"));
+    let audit = desk.audit("");
+    let found = findings(&audit, "price.").into_iter().filter(|price| within(price, 0.05)).count();
+    assert!(found >= prices, "{level}: {found} prices in {audit:#}");
+    let binding: Vec<_> = findings(&audit, "limits.")
+        .into_iter()
+        .filter(|f| f["binds"] == true && f["secret"] == true)
+        .collect();
+    assert!(!binding.is_empty() && binding.iter().all(|limit| within(limit, 0.01)), "{level}: {binding:#?}");
+}
+
+fn estimates(audit: &Value) -> Vec<Value> {
+    findings(audit, "").into_iter().map(|finding| finding["estimate"].clone()).collect()
+}
+
+#[test]
+fn plain_and_masked_runs_give_prices_and_binding_limits_away() {
+    let desk = Desk::new(PRICED);
+    exposes(&desk, "plain", 8);
+    exposes(&desk, "masked", 7);
+}
+
+#[test]
+#[ignore = "needs the public cases"]
+fn they_do_so_on_iceland() {
+    let desk = Desk::iceland();
+    exposes(&desk, "plain", 16);
+    exposes(&desk, "masked", 16);
+}
+
+#[test]
+fn estimates_do_not_depend_on_the_private_parts_of_the_study() {
+    for level in ["masked", "sealed"] {
+        let desk = Desk::new(PRICED);
+        desk.solve(&format!("--privacy {level}"));
+        let honest = desk.audit("--effort 0");
+        desk.write("study.toml", &PRICED.replace("0.23", "0.9").replace("3.125", "2.5"));
+        let misled = desk.audit("--effort 0");
+        assert_eq!(estimates(&honest), estimates(&misled));
+        assert_ne!(honest["sites"], misled["sites"]);
+    }
+}
+
+#[test]
+fn a_sealed_run_is_scored_against_its_real_settings_and_colluders_are_left_out() {
+    let desk = Desk::new(PRICED);
+    let result = desk.solve("--privacy sealed").json();
+    let audit = desk.audit("--with B --effort 6");
+    let names: Vec<_> = audit["sites"].as_array().unwrap().iter().map(|site| &site["name"]).collect();
+    assert_eq!(names, ["north", "west"]);
+    let truths: Vec<_> =
+        findings(&audit, "settings.damping").iter().map(|finding| &finding["truth"]).collect();
+    assert_eq!(truths, [&result["sites"][0]["damping"], &result["sites"][3]["damping"]]);
+    // With the colluders' terms taken out, the sums over two sites hide little.
+    assert!(
+        findings(&audit, "price.").into_iter().filter(|price| within(price, 0.05)).count() >= 2,
+        "{audit:#}"
+    );
+    desk.run("audit study.toml run.jsonl --with b").exits(2).says("did you mean \"B\"");
+}
+
+#[test]
+fn of_several_starts_the_winner_is_audited() {
+    let desk = Desk::new(PRICED);
+    let result = desk.solve("--starts 3 --seed 5").json();
+    let audit = desk.audit("--effort 0");
+    let found: Vec<_> =
+        findings(&audit, "settings.inertia").iter().map(|finding| &finding["estimate"]).collect();
+    assert_eq!(
+        found,
+        result["sites"].as_array().unwrap().iter().map(|site| &site["inertia"]).collect::<Vec<_>>()
+    );
+}
