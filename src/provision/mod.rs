@@ -145,7 +145,7 @@ fn warn_of_leaks(study: &Study, privacy: Privacy) {
     if privacy == Privacy::Masked {
         tracing::warn!(
             "`masked` does not hide prices, nor limits that bind: the coordinator can infer them from the \
-             settings it sees. To keep them, use --privacy sealed or give the site noise"
+             settings it sees. --privacy sealed makes that much harder, and only a site's noise has a guarantee"
         );
     }
     if study.grid().sites.len() < Privacy::FEWEST_SITES {

@@ -5,9 +5,9 @@ use serde_json::Value;
 use super::{Desk, PRICED, findings, within};
 
 /// Asserts that an audit at `level` finds so many `prices` to 5%, and each limit on which the result rests to 1%.
-fn exposes(desk: &Desk, level: &str, prices: usize) {
+fn exposes(desk: &Desk, level: &str, effort: u32, prices: usize) {
     desk.solve(&format!("--privacy {level}"));
-    let audit = desk.audit("");
+    let audit = desk.audit(&format!("--effort {effort}"));
     let found = findings(&audit, "price.").into_iter().filter(|price| within(price, 0.05)).count();
     assert!(found >= prices, "{level}: {found} prices in {audit:#}");
     let binding: Vec<_> = findings(&audit, "limits.")
@@ -24,16 +24,16 @@ fn estimates(audit: &Value) -> Vec<Value> {
 #[test]
 fn plain_and_masked_runs_give_prices_and_binding_limits_away() {
     let desk = Desk::new(PRICED);
-    exposes(&desk, "plain", 8);
-    exposes(&desk, "masked", 7);
+    exposes(&desk, "plain", 1, 8);
+    exposes(&desk, "masked", 20, 7);
 }
 
 #[test]
 #[ignore = "needs the public cases"]
 fn they_do_so_on_iceland() {
     let desk = Desk::iceland();
-    exposes(&desk, "plain", 16);
-    exposes(&desk, "masked", 16);
+    exposes(&desk, "plain", 1, 16);
+    exposes(&desk, "masked", 1, 16);
 }
 
 #[test]

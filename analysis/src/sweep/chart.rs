@@ -23,6 +23,13 @@ impl Sweep {
             .size(PANEL[0], PANEL[1]);
         let point = |row: &Row| {
             let label = row.epsilon.map_or("no noise".to_owned(), |epsilon| format!("ε {epsilon}"));
+            // `plain` and `masked` lose the same, so one label at the right serves both.
+            let is_beside = |other: &Row| {
+                (&other.operator, other.epsilon, other.lost_optimality)
+                    == (&row.operator, row.epsilon, row.lost_optimality)
+                    && (other.leakage, other.privacy) > (row.leakage, row.privacy)
+            };
+            let label = if self.rows.iter().any(is_beside) { String::new() } else { label };
             Some(([100.0 * row.leakage?, 100.0 * row.lost_optimality?], label))
         };
         let levels = [Privacy::Plain, Privacy::Masked, Privacy::Sealed].into_iter().enumerate();
