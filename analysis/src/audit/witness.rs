@@ -77,8 +77,12 @@ fn objective(model: &Model, scaling: &Scaling, settings: &[Settings], own_cost: 
 /// Why a real attacker could know more than this audit does.
 pub fn caveats(evidence: &Evidence, last: &[Step], colluding: &[bool]) -> Vec<String> {
     let masked = evidence.privacy != Privacy::Plain;
-    let finished =
-        matches!(last, [.., before, Step { order: Order::Evaluate(_), .. }] if before.iterate().is_none());
+    // An evaluation in the middle of a descent follows a proposal that has had no verdict yet.
+    let is_final = |before: &Step, step: &Step| {
+        matches!(step.order, Order::Evaluate(_))
+            && (before.iterate().is_none() || (0..evidence.sites()).any(|site| step.verdict(site).is_some()))
+    };
+    let finished = matches!(last, [.., before, step] if is_final(before, step));
     let caveats = [
         (!finished, "The transcript ends before a result. The settings are those at its end."),
         (
