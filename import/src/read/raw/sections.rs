@@ -152,7 +152,7 @@ fn record<'a>(
         Section::MultiTerminalDc => 1 + whole(2) + whole(3) + whole(4),
         _ => 1,
     };
-    let continues = |line: &Line| !is_quit(line) && !(is_terminator(line) && line.fields.len() == 1);
+    let continues = |line: &Line| !(is_quit(line) || is_terminator(line) && line.fields.len() == 1);
     let (start, mut record) = (first.number, vec![first]);
     while record.len() < length {
         record.push(lines.next_if(continues).ok_or_else(|| {
