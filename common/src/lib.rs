@@ -22,14 +22,3 @@ pub use settings::Settings;
 
 /// No run has more starts than this.
 pub const MOST_STARTS: u32 = 1000;
-
-#[doc(hidden)]
-#[macro_export]
-macro_rules! tune {
-    ($name:literal, $default:expr) => {{
-        static V: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| {
-            std::env::var($name).ok().and_then(|v| v.parse().ok()).unwrap_or($default)
-        });
-        *V
-    }};
-}
