@@ -149,6 +149,11 @@ fn announce_noise(study: &Study, seed: Option<u64>) {
 }
 
 fn centralised(study: &Study, stop: &AtomicBool) -> Result<Allocation> {
+    if study.private().iter().any(|site| site.noise.is_some() || site.min_privacy.is_some()) {
+        tracing::warn!(
+            "scvx-star is centralised: it reads every site's true numbers, whatever their noise or min_privacy"
+        );
+    }
     let mut table = progress::Table::default();
     scvx_star::solve(study, &mut |latest| {
         table.show(latest);

@@ -6,4 +6,5 @@ mod crashes;
 mod losses;
 mod observers;
 mod refusals;
+mod released;
 pub mod rig;

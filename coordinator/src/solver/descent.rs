@@ -20,15 +20,21 @@ use super::errors::{Errors, dot, norm};
 use super::trust::Trust;
 
 /// A predicted fall of less than this share of the cost is no gain.
-const COST_TOLERANCE: f64 = 2e-5;
+const COST_TOLERANCE: f64 = 5e-5;
 /// The same for the mismatch, in a shaping descent.
 const SHAPING_TOLERANCE: f64 = 3e-4;
 /// A descent ends after this many iterations running with no gain; one could be a lull in learning.
 const QUIET_ITERATIONS: u32 = 2;
+/// Among many sites, a few can always still creep. So a descent also ends once its last `CREEP_WINDOW` evaluations
+/// have together gained less than this share of the cost.
+const CREEP: f64 = 1.5e-3;
+const CREEP_WINDOW: usize = 6;
+/// Until this many evaluations, a slow stretch is more likely the way off a saddle.
+const CREEP_AFTER: usize = 25;
 /// Several times what any case needs.
 const MOST_ITERATIONS: u32 = 400;
 /// ADMM stops at a duality gap of this share of the predicted fall, so its accuracy follows the outer progress.
-const GAP: f64 = 0.1;
+const GAP: f64 = 0.15;
 /// A step that keeps this share of the predicted fall on the true rows needs no correction.
 const SOUND: f64 = 0.6;
 /// One that keeps less than this share is not worth an evaluation.
@@ -90,6 +96,8 @@ pub struct Descent {
     consensus: Consensus,
     /// There once ADMM has solved this iteration's subproblem.
     step: Option<Step>,
+    /// The fall in merit at each evaluation.
+    gains: Vec<f64>,
     quiet: u32,
     iterations: u32,
 }
@@ -107,6 +115,7 @@ impl Descent {
             prices,
             consensus,
             step: None,
+            gains: Vec::new(),
             quiet: 0,
             iterations: 0,
         }
@@ -124,9 +133,10 @@ impl Descent {
         &self.prices
     }
 
-    /// Whether no step promises a gain any more.
+    /// Whether further steps gain next to nothing.
     pub fn is_stationary(&self) -> bool {
-        self.quiet >= QUIET_ITERATIONS
+        let lately: f64 = self.gains.iter().rev().take(CREEP_WINDOW).sum();
+        self.quiet >= QUIET_ITERATIONS || self.gains.len() >= CREEP_AFTER && lately < CREEP * self.size
     }
 
     pub fn is_exhausted(&self) -> bool {
@@ -229,7 +239,9 @@ impl Descent {
 
     /// Judges the step by the true `fall` in cost, and sets the trust radius. Returns whether it is accepted.
     pub fn judge(&mut self, fall: f64) -> bool {
-        let ratio = self.step.map_or(0.0, |step| (fall + step.relief) / step.expected);
+        let Step { relief, expected, .. } = self.step.unwrap_or_default();
+        let ratio = (fall + relief) / expected;
+        self.gains.push((fall + relief).max(0.0));
         self.trust.follow(ratio);
         self.finish(ratio > 0.0);
         ratio > 0.0

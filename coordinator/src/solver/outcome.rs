@@ -54,7 +54,7 @@ fn result(grid: &Grid, problem: &Problem, search: &Search, ending: &Ending) -> A
         }
         Ending::Stationary => Allocation::new(
             Status::Converged,
-            "Converged to a local optimum: every constraint holds, and no step promises a further gain.",
+            "Converged to a local optimum: every constraint holds, and further steps gain next to nothing.",
         ),
         Ending::Exhausted => Allocation::new(
             Status::IterationLimit,

@@ -41,7 +41,7 @@ enum Stage {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Ending {
-    /// At settings that meet the totals, and from which no step promises a gain.
+    /// At settings that meet the totals, and from which further steps gain next to nothing.
     Stationary,
     /// At settings that meet the totals, with the iterations used up.
     Exhausted,
