@@ -2,6 +2,7 @@
 //!
 //! Those marked `#[ignore]` need public grid data, Python, Docker or a browser; `.ci/run` runs them.
 
+mod process;
 mod support;
 
 mod deployment;

@@ -6,7 +6,8 @@ use std::fs;
 use gridshape_common::sums;
 use gridshape_coordinator::transcript::{Entry, Transcript};
 
-use super::rig::{Rig, SLOW, SMALL, all_exit};
+use super::rig::{Rig, SMALL};
+use crate::process::all_exit;
 use crate::support::{EXAMPLE, data};
 
 fn agrees_with_solve(study: &str, options: &str) {
@@ -71,9 +72,9 @@ fn a_sealed_coordinator_never_holds_a_sites_settings() {
 fn no_term_is_bare_and_no_mask_is_used_again_after_a_restart() {
     let rig = Rig::new(SMALL, "masked");
     let options = "--transcript seen.jsonl --checkpoint-interval 1000";
-    let (mut coordinator, mut agents) = (rig.coordinator(&format!("{options} --latency 20")), rig.agents());
+    let (mut coordinator, mut agents, valve) = rig.start_paused(options);
     let under_way = |epochs: u64| {
-        rig.await_status(|status| {
+        rig.step_until(&valve, |status| {
             status["epochs"].as_u64() >= Some(epochs) && status["rounds"].as_u64() > Some(3)
         })
     };
@@ -82,6 +83,7 @@ fn no_term_is_bare_and_no_mask_is_used_again_after_a_restart() {
     agents[1] = rig.agent(&rig.sites[1]);
     under_way(2);
     coordinator.kill();
+    valve.open();
     rig.coordinator(options).exits(0);
     all_exit(&mut agents, 0);
     rig.assert_settings(&rig.solved("--privacy plain"));
@@ -118,7 +120,7 @@ fn with_a_state_folder_nothing_is_written_elsewhere() {
 fn a_transcript_never_replaces_a_file_of_the_deployment() {
     let rig = Rig::new(SMALL, "masked");
     for file in ["key.pem", "study.toml", "result.json", "checkpoint.jsonl"] {
-        rig.coordinator(&format!("{SLOW} --transcript run/coordinator/{file}"))
+        rig.coordinator(&format!("--transcript run/coordinator/{file}"))
             .exits(2)
             .says("not a transcript");
     }

@@ -2,7 +2,8 @@
 
 use std::fs;
 
-use super::rig::{Rig, SLOW, SMALL, all_exit};
+use super::rig::{Rig, SMALL};
+use crate::process::all_exit;
 
 const STUDY: &str = "run/coordinator/study.toml";
 const NORTH: &str = "run/sites/north/site.toml";
@@ -10,8 +11,7 @@ const NORTH: &str = "run/sites/north/site.toml";
 /// A run that signals have stopped half-way.
 fn interrupted() -> Rig {
     let rig = Rig::new(SMALL, "masked");
-    let (mut coordinator, mut agents) = (rig.coordinator(SLOW), rig.agents());
-    rig.await_progress();
+    let (mut coordinator, mut agents, _) = rig.start_halfway("");
     coordinator.signal("TERM");
     coordinator.exits(3).says("the same command resumes");
     agents.iter().for_each(|agent| agent.signal("INT"));

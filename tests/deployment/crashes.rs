@@ -7,7 +7,8 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use serde_json::Value;
 
-use super::rig::{Party, Rig, SMALL, all_exit, wait_for};
+use super::rig::{Rig, SMALL};
+use crate::process::{Party, all_exit, wait_for};
 
 const OPTIONS: &str = "--checkpoint-interval 0.02";
 

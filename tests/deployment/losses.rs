@@ -1,11 +1,12 @@
 //! Sites that are slow, away or lost.
 
-use super::rig::{Rig, SLOW, SMALL, all_exit};
+use super::rig::{Rig, SMALL};
+use crate::process::all_exit;
 
 #[test]
 fn a_site_that_never_comes_is_named() {
     let rig = Rig::new(SMALL, "masked");
-    rig.coordinator("--grace 1.5")
+    rig.coordinator("--grace 4")
         .exits(1)
         .says("waiting for sites \"north\", \"south\"")
         .says("lost site \"north\"");
@@ -16,9 +17,9 @@ fn a_site_that_never_comes_is_named() {
 #[test]
 fn a_lost_site_ends_the_run_which_can_be_resumed() {
     let rig = Rig::new(SMALL, "masked");
-    let (mut coordinator, mut agents) = (rig.coordinator(&format!("{SLOW} --grace 5")), rig.agents());
-    rig.await_progress();
+    let (mut coordinator, mut agents, valve) = rig.start_halfway("--grace 10");
     agents.pop();
+    valve.open();
     coordinator.exits(1).says("lost site \"west\"");
     all_exit(&mut agents, 1);
     assert!(rig.result().is_none() && rig.settings("north").is_none());
@@ -32,10 +33,9 @@ fn a_lost_site_ends_the_run_which_can_be_resumed() {
 #[test]
 fn a_site_that_keeps_failing_is_lost_although_it_keeps_coming_back() {
     let rig = Rig::new(SMALL, "masked");
-    let (mut coordinator, mut agents) =
-        (rig.coordinator("--latency 20 --checkpoint-interval 0 --grace 5"), rig.agents());
-    rig.await_progress();
+    let (mut coordinator, mut agents, valve) = rig.start_halfway("--grace 10");
     agents.pop();
+    valve.open();
     let mut attempts = 0;
     while !coordinator.has_ended() {
         rig.start_cramped("agent run/sites/west --grace 0").exits(1);
@@ -48,16 +48,15 @@ fn a_site_that_keeps_failing_is_lost_although_it_keeps_coming_back() {
 #[test]
 fn a_held_site_keeps_its_settings_and_the_others_meet_the_totals() {
     let rig = Rig::new(SMALL, "masked");
-    let mut coordinator = rig.coordinator("--latency 20 --checkpoint-interval 1000 --grace 5 --hold-lost");
-    let mut agents = rig.agents();
-    rig.await_progress();
+    let options = "--checkpoint-interval 1000 --grace 10 --hold-lost";
+    let (mut coordinator, mut agents, valve) = rig.start_paused(options);
+    rig.step_until(&valve, |status| status["checkpoint_round"].as_u64() > Some(0));
     agents.pop();
-    coordinator.await_log("carrying on with it held");
-    // Pausing another site keeps the run from ending before the held one is back.
-    agents[0].signal("STOP");
+    rig.step_until(&valve, |status| status["sites"][3]["held"] == true);
     agents.push(rig.agent("west"));
-    rig.await_status(|status| status["sites"][3]["held"] == true && status["sites"][3]["connected"] == true);
-    agents[0].signal("CONT");
+    rig.await_status(|status| status["sites"][3]["connected"] == true);
+    valve.open();
+    coordinator.await_log("carrying on with it held");
     coordinator.exits(0);
     all_exit(&mut agents, 0);
 
@@ -76,9 +75,9 @@ fn a_held_site_keeps_its_settings_and_the_others_meet_the_totals() {
 #[test]
 fn a_slow_site_is_waited_for_and_a_silent_one_is_dropped() {
     let rig = Rig::new(SMALL, "masked");
-    let (mut coordinator, mut agents) = (rig.coordinator("--latency 10"), rig.agents());
-    rig.await_progress();
+    let (mut coordinator, mut agents, valve) = rig.start_halfway("");
     agents[3].signal("STOP");
+    valve.open();
     coordinator.await_log("waiting for a reply from site \"west\", still connected");
     coordinator.await_log("disconnected: its connection broke site=\"west\"");
     agents[3].signal("CONT");

@@ -8,3 +8,4 @@ mod observers;
 mod refusals;
 mod released;
 pub mod rig;
+mod valve;

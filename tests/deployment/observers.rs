@@ -7,15 +7,16 @@ use std::sync::Arc;
 use gridshape_common::identity::{Identity, SERVER_NAME};
 use serde_json::{Value, json};
 
-use super::rig::{Party, Rig, SLOW, SMALL};
+use super::rig::{Rig, SMALL};
+use crate::process::Party;
 use crate::support::{finish, python};
 
 /// A run that got some way, and now waits for "west".
-fn stalled() -> (Rig, Vec<Party>) {
-    let rig = Rig::new(SMALL, "masked");
-    let (coordinator, mut parties) = (rig.coordinator(&format!("{SLOW} --log-json")), rig.agents());
-    rig.await_progress();
+fn stalled(privacy: &str) -> (Rig, Vec<Party>) {
+    let rig = Rig::new(SMALL, privacy);
+    let (coordinator, mut parties, valve) = rig.start_halfway("--log-json");
     parties[3] = coordinator;
+    valve.open();
     rig.await_status(|status| status["phase"] == "waiting" && status["sites"][3]["connected"] == false);
     (rig, parties)
 }
@@ -34,7 +35,7 @@ fn scrape(rig: &Rig, folder: &str) -> String {
 
 #[test]
 fn an_observer_sees_the_run_and_a_site_sees_less() {
-    let (rig, parties) = stalled();
+    let (rig, parties) = stalled("masked");
     let status = rig.run("status run/coordinator --json").exits(0).json();
     assert_eq!((&status["study"], &status["privacy"]), (&json!("four sites"), &json!("masked")));
     assert!(status["latest"]["objective"].as_f64() > Some(0.0));
@@ -54,9 +55,18 @@ fn an_observer_sees_the_run_and_a_site_sees_less() {
 }
 
 #[test]
+fn a_sealed_runs_metrics_say_of_a_site_only_how_it_is_connected() {
+    let (rig, _parties) = stalled("sealed");
+    let metrics = scrape(&rig, "run/observer");
+    let of_north = metrics.lines().filter_map(|line| Some(line.split_once("{site=\"north\"}")?.0));
+    let expected = ["connected", "held", "connections_total", "sent_bytes_total", "received_bytes_total"];
+    assert_eq!(of_north.collect::<Vec<_>>(), expected.map(|name| format!("gridshape_site_{name}")));
+}
+
+#[test]
 #[ignore = "needs Python with grpcio and grpcio-tools"]
 fn a_python_client_made_from_the_proto_reads_the_status() {
-    let (rig, _parties) = stalled();
+    let (rig, _parties) = stalled("masked");
     let script = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/status.py");
     let address = format!("127.0.0.1:{}", rig.port);
     let status = finish(python().arg(script).arg(rig.path("run/observer")).arg(&address)).exits(0).json();

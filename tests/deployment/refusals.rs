@@ -17,7 +17,8 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Code, Status, Streaming};
 
-use super::rig::{Party, Rig, SLOW, SMALL, all_exit};
+use super::rig::{Rig, SMALL};
+use crate::process::{Party, all_exit};
 
 /// A stream whose messages the test writes.
 struct Puppet {
@@ -185,13 +186,11 @@ fn bad_messages_are_refused_by_the_sites_name() {
 #[test]
 fn the_newer_of_two_agents_of_a_site_takes_over() {
     let rig = Rig::new(SMALL, "masked");
-    let (mut coordinator, mut agents) = (rig.coordinator(SLOW), rig.agents());
-    rig.await_progress();
-    agents[0].signal("STOP");
+    let (mut coordinator, mut agents, valve) = rig.start_halfway("");
     rig.agent("west").exits(1).says("already running in this folder");
     let newer = rig.start("agent run/sites/west --state newer");
     std::mem::replace(&mut agents[3], newer).exits(1).says("a newer connection of the same site");
-    agents[0].signal("CONT");
+    valve.open();
     coordinator.exits(0);
     all_exit(&mut agents, 0);
     assert_eq!(

@@ -2,7 +2,8 @@
 
 use std::fs;
 
-use super::rig::{Rig, SMALL, all_exit};
+use super::rig::{Rig, SMALL};
+use crate::process::all_exit;
 
 /// A new deployment, for its certificates, with the stored files laid over it.
 fn restored() -> Rig {

@@ -1,19 +1,15 @@
 //! A provisioned deployment on a free loopback port, and its processes.
 
-use std::fs::{self, File};
-use std::net::TcpListener;
+use std::fs;
 use std::path::PathBuf;
-use std::process::{Child, Command};
-use std::sync::atomic::{AtomicU32, Ordering};
-use std::time::{Duration, Instant};
+use std::process::Command;
 
 use serde_json::Value;
 use tempfile::TempDir;
 
+use super::valve::Valve;
+use crate::process::{Party, free_port, wait_for};
 use crate::support::{Ran, gridshape, run};
-
-/// It only turns a hang into a failure, and is well below the default grace.
-const HANG: Duration = Duration::from_secs(240);
 
 /// Four sites, which solve in a moment.
 pub const SMALL: &str = r#"format = 1
@@ -33,9 +29,6 @@ site = [
     { name = "west", bus = 6 },
 ]
 "#;
-
-/// Slows a run enough for a test to step in, and makes checkpoints often.
-pub const SLOW: &str = "--latency 20 --checkpoint-interval 0.05";
 
 pub struct Rig {
     folder: TempDir,
@@ -79,19 +72,13 @@ impl Rig {
     }
 
     pub fn start(&self, words: &str) -> Party {
-        self.spawn(gridshape().args(words.split_whitespace()))
+        Party::start(self.folder.path(), gridshape().args(words.split_whitespace()))
     }
 
     /// With a limit on the size of files, which makes a write fail half-way as a full disk does.
     pub fn start_cramped(&self, words: &str) -> Party {
         let script = format!("trap '' XFSZ; ulimit -f 2; exec \"$0\" {words} --log-level off");
-        self.spawn(Command::new("sh").args(["-c", &script, env!("CARGO_BIN_EXE_gridshape")]))
-    }
-
-    fn spawn(&self, command: &mut Command) -> Party {
-        let log = tempfile::NamedTempFile::new_in(&self.folder).unwrap().keep().unwrap().1;
-        let child = command.current_dir(&self.folder).stderr(File::create(&log).unwrap()).spawn().unwrap();
-        Party { child, log }
+        Party::start(self.folder.path(), Command::new("sh").args(["-c", &script, env!("CARGO_BIN_EXE_gridshape")]))
     }
 
     pub fn coordinator(&self, options: &str) -> Party {
@@ -107,6 +94,24 @@ impl Rig {
         self.sites.iter().map(|site| self.agent(site)).collect()
     }
 
+    /// Starts every party, with the first site behind a valve that is shut.
+    pub fn start_paused(&self, options: &str) -> (Party, Vec<Party>, Valve) {
+        let valve = Valve::before(self.port);
+        let first = format!("agent run/sites/{} --coordinator 127.0.0.1:{}", self.sites[0], valve.port());
+        let (coordinator, mut agents) = (self.coordinator(options), vec![self.start(&first)]);
+        agents.extend(self.sites[1..].iter().map(|site| self.agent(site)));
+        (coordinator, agents, valve)
+    }
+
+    /// As [`Self::start_paused`], and taken to where a checkpoint holds accepted settings.
+    #[track_caller]
+    pub fn start_halfway(&self, options: &str) -> (Party, Vec<Party>, Valve) {
+        let (coordinator, agents, valve) = self.start_paused(&format!("--checkpoint-interval 0 {options}"));
+        let status = self.step_until(&valve, |status| status["latest"]["iteration"].as_u64() >= Some(1));
+        self.step_until(&valve, |now| now["checkpoint_round"].as_u64() >= status["rounds"].as_u64());
+        (coordinator, agents, valve)
+    }
+
     pub fn result(&self) -> Option<Value> {
         self.json("run/coordinator/result.json")
     }
@@ -115,21 +120,24 @@ impl Rig {
         self.json(&format!("run/sites/{site}/settings.json"))
     }
 
+    fn status(&self) -> Option<Value> {
+        let ran = self.run("status run/observer --json");
+        (ran.code == Some(0)).then(|| ran.json())
+    }
+
     /// Waits until the coordinator's status passes `test`.
     #[track_caller]
     pub fn await_status(&self, test: impl Fn(&Value) -> bool) -> Value {
-        wait_for("a status", || {
-            let ran = self.run("status run/observer --json");
-            (ran.code == Some(0)).then(|| ran.json()).filter(&test)
-        })
+        wait_for("a status", || self.status().filter(&test))
     }
 
-    /// Waits until a checkpoint holds accepted settings.
+    /// Lets the run go on, at most a round between two looks, until its status passes `test`.
     #[track_caller]
-    pub fn await_progress(&self) {
-        let rounds =
-            self.await_status(|status| status["latest"]["iteration"].as_u64() >= Some(1))["rounds"].as_u64();
-        self.await_status(|status| status["checkpoint_round"].as_u64() >= rounds);
+    pub fn step_until(&self, valve: &Valve, test: impl Fn(&Value) -> bool) -> Value {
+        wait_for("a status", || {
+            valve.drip();
+            self.status().filter(&test)
+        })
     }
 
     /// The `sites` that `solve` finds for the study, in one process.
@@ -146,81 +154,4 @@ impl Rig {
             assert_eq!(self.settings(entry["name"].as_str().unwrap()).as_ref(), Some(entry));
         }
     }
-}
-
-/// A process, which is killed when this is dropped.
-pub struct Party {
-    child: Child,
-    log: PathBuf,
-}
-
-impl Party {
-    pub fn log(&self) -> String {
-        fs::read_to_string(&self.log).unwrap()
-    }
-
-    #[track_caller]
-    pub fn await_log(&mut self, text: &str) {
-        wait_for(text, || (self.has_ended() || self.log().contains(text)).then_some(()));
-        assert!(self.log().contains(text), "{text:?} is not in:\n{}", self.log());
-    }
-
-    pub fn has_ended(&mut self) -> bool {
-        self.child.try_wait().unwrap().is_some()
-    }
-
-    /// As `kill -9`.
-    pub fn kill(&mut self) {
-        self.child.kill().unwrap();
-        self.child.wait().unwrap();
-    }
-
-    pub fn signal(&self, name: &str) {
-        let sent = Command::new("sh").arg("-c").arg(format!("kill -{name} {}", self.child.id())).status();
-        assert!(sent.unwrap().success());
-    }
-
-    #[track_caller]
-    pub fn exits(&mut self, code: i32) -> Ran {
-        let began = Instant::now();
-        while !self.has_ended() {
-            assert!(began.elapsed() < HANG, "it hangs:\n{}", self.log());
-            std::thread::sleep(Duration::from_millis(5));
-        }
-        Ran { code: self.child.wait().unwrap().code(), stdout: String::new(), stderr: self.log() }.exits(code)
-    }
-}
-
-impl Drop for Party {
-    fn drop(&mut self) {
-        self.kill();
-    }
-}
-
-#[track_caller]
-pub fn all_exit(parties: &mut [Party], code: i32) {
-    for party in parties {
-        party.exits(code);
-    }
-}
-
-#[track_caller]
-pub fn wait_for<T>(what: &str, mut found: impl FnMut() -> Option<T>) -> T {
-    let began = Instant::now();
-    loop {
-        if let Some(found) = found() {
-            return found;
-        }
-        assert!(began.elapsed() < HANG, "still waiting for {what}");
-        std::thread::sleep(Duration::from_millis(1));
-    }
-}
-
-/// From below the ports that the system hands out, so that it stays free while its coordinator is down.
-fn free_port() -> u16 {
-    static TAKEN: AtomicU32 = AtomicU32::new(0);
-    let next = || {
-        (10_000 + (std::process::id() % 200 * 100 + TAKEN.fetch_add(1, Ordering::Relaxed)) % 20_000) as u16
-    };
-    std::iter::repeat_with(next).find(|&port| TcpListener::bind(("127.0.0.1", port)).is_ok()).unwrap()
 }

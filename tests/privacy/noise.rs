@@ -10,7 +10,8 @@ use gridshape_proto::v1::Answer;
 use gridshape_study::Study;
 
 use super::{Desk, PRICED, findings, with_noise, within};
-use crate::deployment::rig::{Rig, all_exit};
+use crate::deployment::rig::Rig;
+use crate::process::all_exit;
 
 #[test]
 fn only_a_seed_repeats_a_noisy_solve() {

@@ -7,7 +7,8 @@ use std::sync::LazyLock;
 
 use serde_json::{Value, json};
 
-use super::{Desk, SITES, study, wait_for};
+use super::{Desk, SITES, study};
+use crate::process::wait_for;
 use crate::support::finish;
 
 /// A disturbed run's rounds are slowed to this many milliseconds in all, so that every fault strikes mid-run.
@@ -84,7 +85,7 @@ impl Running<'_> {
             assert!(self.script.try_wait().unwrap().is_none(), "the run ended before {what}");
             let probe = ["exec", &coordinator, "/gridshape", "status", "/deployment", "--json"];
             let asked = finish(Command::new("docker").args(probe));
-            asked.code == Some(0) && wanted(&asked.json())
+            (asked.code == Some(0) && wanted(&asked.json())).then_some(())
         });
     }
 
@@ -135,14 +136,13 @@ fn with_and_without_faults(privacy: &str) -> Value {
     script.env("GRIDSHAPE_LATENCY", latency.to_string()).stdout(log.try_clone().unwrap()).stderr(log);
     let mut run = Running { script: script.spawn().unwrap(), desk: &desk };
     wait_for("the start", || {
-        desk.text("log").contains("started") || run.script.try_wait().unwrap().is_some()
+        (desk.text("log").contains("started") || run.script.try_wait().unwrap().is_some()).then_some(())
     });
     run.check_confinement();
     run.kill_an_agent();
     run.cut_off_an_agent();
     run.kill_the_coordinator();
-    wait_for("the end", || run.script.try_wait().unwrap().is_some());
-    assert!(run.script.wait().unwrap().success());
+    assert!(wait_for("the end", || run.script.try_wait().unwrap()).success());
     assert_eq!(run.containers(None), "");
 
     let settings = SITES.map(|name| format!("sites/{name}/settings.json"));

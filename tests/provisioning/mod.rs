@@ -8,7 +8,6 @@ mod operators;
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 
@@ -47,16 +46,6 @@ name = "{third}"
 bus = 5
 "#
     )
-}
-
-/// Polls until `done`. The limit only turns a hang into a failure.
-#[track_caller]
-fn wait_for(what: &str, mut done: impl FnMut() -> bool) {
-    let limit = Instant::now() + Duration::from_secs(600);
-    while !done() {
-        assert!(Instant::now() < limit, "still waiting for {what}");
-        std::thread::sleep(Duration::from_millis(20));
-    }
 }
 
 /// A temporary folder that holds `study.toml`, and in which commands run.

@@ -1,43 +1,28 @@
 //! Sites that make their own keys; renewal, replacement and removal.
 
 use std::fs;
-use std::net::TcpListener;
-use std::process::{Child, Stdio};
 
 use super::{Desk, SITES, study};
+use crate::process::{Party, all_exit, free_port};
 use crate::support::gridshape;
-
-/// A process that ends with the test.
-struct Party(Child);
-
-impl Drop for Party {
-    fn drop(&mut self) {
-        let _ = (self.0.kill(), self.0.wait());
-    }
-}
 
 impl Desk {
     fn start(&self, command: &str, folder: &str) -> Party {
-        let log = fs::File::create(self.path(&format!("{}.log", folder.replace('/', "-")))).unwrap();
-        let mut program = gridshape();
-        program.current_dir(&self.0).args([command, folder]).stdout(Stdio::null()).stderr(log);
-        Party(program.spawn().unwrap())
+        Party::start(self.0.path(), gridshape().args([command, folder]))
     }
 
     /// Runs the deployment in `run` to its end, and compares what each site holds with `solve`.
-    fn run_like_solve(&self) {
+    /// Returns the coordinator, and then the agents.
+    fn run_like_solve(&self) -> Vec<Party> {
         let mut parties = vec![self.start("coordinator", "run/coordinator")];
         parties.extend(SITES.map(|name| self.start("agent", &format!("run/sites/{name}"))));
-        super::wait_for("the parties to end", || {
-            let ends: Vec<_> = parties.iter_mut().map(|party| party.0.try_wait().unwrap()).collect();
-            assert!(ends.iter().flatten().all(|end| end.success()), "{}", self.text("run-coordinator.log"));
-            ends.iter().all(Option::is_some)
-        });
+        all_exit(&mut parties, 0);
         let solved = self.run("solve study.toml --json", &[]).exits(0).json();
         for (name, expected) in SITES.iter().zip(solved["sites"].as_array().unwrap()) {
             let held = self.json(&format!("run/sites/{name}/settings.json"));
             assert!(expected.as_object().unwrap().iter().all(|(key, value)| &held[key] == value), "{held}");
         }
+        parties
     }
 
     /// The state of each certificate that the authority has signed for `north`, sorted.
@@ -50,9 +35,9 @@ impl Desk {
     }
 }
 
-/// A deployment in `run`, on a port that was free a moment ago.
+/// A deployment in `run`, and its coordinator's URL.
 fn provisioned(more: &[&str]) -> (Desk, String) {
-    let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+    let port = free_port();
     let desk = Desk::new(&study());
     desk.run(&format!("provision study.toml --out run --port {port}"), more).exits(0);
     (desk, format!("https://127.0.0.1:{port}"))
@@ -104,17 +89,17 @@ fn renewed_and_replaced_certificates_work_and_touch_no_other_site() {
     assert_eq!(desk.states_of_north(), ["removed", "removed", "valid"]);
     assert_eq!(others(), before);
 
-    desk.run_like_solve();
-    assert!(desk.text("run-sites-north.log").contains("expires on"));
+    assert!(desk.run_like_solve()[1].log().contains("expires on"));
 }
 
 #[test]
 fn a_running_coordinator_refuses_whoever_is_removed() {
     let (desk, url) = provisioned(&[]);
     let sites = desk.files("run/sites");
-    let _coordinator = desk.start("coordinator", "run/coordinator");
+    let mut coordinator = desk.start("coordinator", "run/coordinator");
     let made = desk.run("authority observer run/authority --out guest --coordinator", &[&url]).exits(0);
-    super::wait_for("the coordinator", || desk.run("status guest", &[]).code == Some(0));
+    coordinator.await_log("listening");
+    desk.run("status guest", &[]).exits(0);
 
     let serial = made.stdout.split_whitespace().skip_while(|&word| word != "serial").nth(1).unwrap();
     desk.run("authority remove run/authority --serial", &[serial]).exits(0);
