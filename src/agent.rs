@@ -30,11 +30,11 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<ExitCode> {
     let SiteFolder { site, coordinator, identity } = SiteFolder::read(&args.folder)?;
-    let SiteFile { frequency_hz, base_mva, place, mut private } = site;
+    let SiteFile { frequency_hz, base_mva, place, mut private, .. } = site;
     private.min_privacy = private.min_privacy.max(Some(Privacy::Masked));
     let url = args.coordinator.unwrap_or(coordinator);
     let dialer = Dialer::new(&url.host, url.port, &identity)?;
-    let agent = Agent { name: place.name, bus: place.bus, base_mva, frequency_hz, private, identity };
+    let agent = Agent::new(place.name, place.bus, frequency_hz, base_mva, private, identity);
 
     let store = args.state.open(&args.folder)?;
     let (state, settings) = (store.path(""), store.path(Agent::SETTINGS_FILE));

@@ -61,9 +61,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
         )
         .remedy("leave out --hold-lost"));
     }
-    if sites < Privacy::FEWEST_SITES {
-        tracing::warn!("masks hide nothing in a sum of {sites}");
-    }
+    privacy.warn_of_few_sites(sites);
     let store = args.state.open(&args.folder)?;
     let result = store.path(Run::RESULT_FILE);
     let (starts, seed) =

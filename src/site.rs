@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use gridshape_common::identity::{AUTHORITY_FILE, Certificate, Identity, KEY_FILE, Key, Role, Trust};
 use gridshape_common::{Error, Result, files, text};
 use gridshape_grid::Place;
-use gridshape_study::SiteFile;
+use gridshape_study::{Base, SiteFile};
 
 use crate::output;
 use crate::provision::address::Url;
@@ -96,12 +96,8 @@ pub fn run(args: Args) -> Result<ExitCode> {
 }
 
 fn init(Init { folder, name, bus, operator, frequency_hz, base_mva, coordinator }: Init) -> Result<String> {
-    let site = SiteFile {
-        frequency_hz,
-        base_mva,
-        place: Place { name, bus, operator },
-        private: Default::default(),
-    };
+    let site =
+        SiteFile::new(Base { frequency_hz, base_mva }, Place::new(name, bus, operator), Default::default());
     site.check()?;
     let staging = Staging::begin_empty(&folder)?;
     files::write_private(&staging.path().join(SITE_FILE), site.to_toml() + PRIVATE_KEYS)?;

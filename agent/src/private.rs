@@ -8,6 +8,7 @@ use crate::noise::Noise;
 
 /// A site's limits as it wrote them: each `[low, high]`, or left to its default.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Limits {
     /// By default 0.1 to 4 shares.
     pub inertia: Option<[f64; 2]>,
@@ -21,8 +22,17 @@ pub struct Limits {
     pub min_net_damping: Option<f64>,
 }
 
+impl Limits {
+    /// The `[low, high]` of each setting, in the order of [`Settings::NAMES`], and the least net damping.
+    pub fn new(ranges: [Option<[f64; 2]>; 4], min_net_damping: Option<f64>) -> Self {
+        let [inertia, damping, shaping_gain, shaping_time] = ranges;
+        Self { inertia, damping, shaping_gain, shaping_time, min_net_damping }
+    }
+}
+
 /// The private part of a site's entry in a study. It never leaves the agent.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Private {
     /// What its plant can do.
     pub limits: Limits,
@@ -38,6 +48,7 @@ pub struct Private {
 
 /// A site's limits and prices with every default filled in: the numbers that it acts on.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Position {
     /// The lower limits.
     pub low: Settings,
@@ -55,6 +66,11 @@ const DEFAULT_SHARES: [f64; 2] = [0.1, 4.0];
 const DEFAULT_NET_DAMPING: f64 = 0.02;
 
 impl Private {
+    /// A site with no noise, and no demands on a run.
+    pub fn new(limits: Limits, price: Settings) -> Self {
+        Self { limits, price, ..Self::default() }
+    }
+
     /// Fills in the defaults, which follow from the public `terms`.
     pub fn resolve(&self, terms: &Terms) -> Position {
         let (limits, unit) = (&self.limits, terms.unit.unwrap_or_default());

@@ -1,7 +1,7 @@
 //! After a solve: simulation, report, privacy audit and sweeps.
 
 pub mod audit;
-pub mod plot;
+mod plot;
 pub mod report;
 pub mod simulation;
 pub mod sweep;

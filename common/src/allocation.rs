@@ -37,6 +37,7 @@ impl fmt::Display for Status {
 
 /// One site's part of an allocation.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct SiteSettings {
     /// The site's name in the study.
     pub name: String,
@@ -47,8 +48,16 @@ pub struct SiteSettings {
     pub settings: Settings,
 }
 
+impl SiteSettings {
+    /// The entry of the site `name`.
+    pub fn new(name: String, bus: u64, settings: Settings) -> Self {
+        Self { name, bus, settings }
+    }
+}
+
 /// The consensus prices: how much the objective falls if the sites together supply one unit more.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Prices {
     /// For one more second of inertia.
     pub inertia: f64,
@@ -56,8 +65,16 @@ pub struct Prices {
     pub damping: f64,
 }
 
+impl Prices {
+    /// The prices of the two totals.
+    pub fn new(inertia: f64, damping: f64) -> Self {
+        Self { inertia, damping }
+    }
+}
+
 /// One line of the convergence history.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Iteration {
     /// Its number, from 0 for the start.
     pub iteration: u32,
@@ -71,13 +88,28 @@ pub struct Iteration {
     pub rounds: u64,
 }
 
+impl Iteration {
+    /// The line with this number, at a trust radius of zero and before any round.
+    pub fn new(iteration: u32, objective: f64, shaping_mismatch: f64) -> Self {
+        Self { iteration, objective, shaping_mismatch, ..Self::default() }
+    }
+}
+
 /// What an infeasible study could ask for, in per unit. An open end is absent.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Attainable {
     /// The lowest and the highest RoCoF.
     pub rocof: [Option<f64>; 2],
     /// The lowest and the highest steady-state deviation.
     pub steady_state: [Option<f64>; 2],
+}
+
+impl Attainable {
+    /// The two ranges.
+    pub fn new(rocof: [Option<f64>; 2], steady_state: [Option<f64>; 2]) -> Self {
+        Self { rocof, steady_state }
+    }
 }
 
 /// The result of a solve. A value that its writer does not know is left out.

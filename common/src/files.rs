@@ -83,6 +83,14 @@ pub fn write_private(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
     replace(path, contents.as_ref(), 0o600).map_err(|e| write_error(path, &e))
 }
 
+/// Deletes a file, if it is there.
+pub fn remove(path: &Path) -> Result<()> {
+    match std::fs::remove_file(path) {
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(write_error(path, &error)),
+        _ => Ok(()),
+    }
+}
+
 /// Refuses an `output` that is one of a command's own `inputs`, by whatever path.
 pub fn keep_inputs(output: &Path, inputs: &[&Path]) -> Result<()> {
     let Ok(target) = output.canonicalize() else { return Ok(()) };

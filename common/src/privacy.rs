@@ -22,7 +22,12 @@ pub enum Privacy {
 
 impl Privacy {
     /// With fewer sites than this, a sum tells each site the other's term.
-    pub const FEWEST_SITES: usize = 3;
+    const FEWEST_SITES: usize = 3;
+
+    /// The level that a message names, if it is a known one.
+    pub fn from_wire(level: pb::Privacy) -> Option<Self> {
+        [Self::Plain, Self::Masked, Self::Sealed].into_iter().find(|&known| pb::Privacy::from(known) == level)
+    }
 
     /// Refuses a sealed run among too few `sites`.
     pub fn check_sealed(sites: usize) -> crate::Result<()> {
@@ -32,7 +37,15 @@ impl Privacy {
         let cause = format!(
             "a sealed run needs at least three sites, and this study has {sites}: their sum hides nothing"
         );
-        Err(crate::Error::input(cause).remedy("use --privacy masked, with noise on the numbers that matter"))
+        Err(crate::Error::input(cause)
+            .remedy("use the level `masked`, with noise on the numbers that matter"))
+    }
+
+    /// Logs a warning if this is a masked run among too few `sites`.
+    pub fn warn_of_few_sites(self, sites: usize) {
+        if self == Self::Masked && sites < Self::FEWEST_SITES {
+            tracing::warn!("with fewer than three sites, a masked sum hides next to nothing");
+        }
     }
 }
 
@@ -64,12 +77,5 @@ impl From<Privacy> for pb::Privacy {
             Privacy::Masked => Self::Masked,
             Privacy::Sealed => Self::Sealed,
         }
-    }
-}
-
-impl Privacy {
-    /// The level that a message names, if it is a known one.
-    pub fn from_wire(level: pb::Privacy) -> Option<Self> {
-        [Self::Plain, Self::Masked, Self::Sealed].into_iter().find(|&known| pb::Privacy::from(known) == level)
     }
 }

@@ -98,11 +98,7 @@ impl Store {
 
     /// Deletes a file of the folder, if it is there.
     pub fn remove(&self, file: &str) -> Result<()> {
-        let path = self.path(file);
-        match fs::remove_file(&path) {
-            Err(error) if error.kind() != io::ErrorKind::NotFound => Err(files::write_error(&path, &error)),
-            _ => Ok(()),
-        }
+        files::remove(&self.path(file))
     }
 
     /// The error for a checkpoint that cannot be used, with what would make it usable.

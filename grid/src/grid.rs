@@ -6,6 +6,7 @@ use serde::Serialize;
 
 /// The response that is asked for.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Spec {
     /// The power that is lost.
     pub imbalance: f64,
@@ -20,10 +21,16 @@ pub struct Spec {
 impl Spec {
     /// The shaping tolerance of a study that states none.
     pub const DEFAULT_TOLERANCE: f64 = 1e-3;
+
+    /// A specification with the default tolerance.
+    pub fn new(imbalance: f64, rocof: f64, steady_state: f64) -> Self {
+        Self { imbalance, rocof, steady_state, shaping_tolerance: Self::DEFAULT_TOLERANCE }
+    }
 }
 
 /// The synchronous machines on one bus.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Generator {
     /// Its bus.
     pub bus: u64,
@@ -37,8 +44,22 @@ pub struct Generator {
     pub turbine_time: f64,
 }
 
+impl Generator {
+    /// A generator with no governor.
+    pub fn new(bus: u64, inertia: f64, damping: f64) -> Self {
+        Self { bus, inertia, damping, turbine_gain: 0.0, turbine_time: 0.0 }
+    }
+
+    /// The same machine with this governor and turbine.
+    #[must_use]
+    pub fn with_turbine(self, turbine_gain: f64, turbine_time: f64) -> Self {
+        Self { turbine_gain, turbine_time, ..self }
+    }
+}
+
 /// What everyone knows of a site.
 #[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Place {
     /// Its name, unique in the study.
     pub name: String,
@@ -46,6 +67,13 @@ pub struct Place {
     pub bus: u64,
     /// Who runs it.
     pub operator: Option<String>,
+}
+
+impl Place {
+    /// The site `name`.
+    pub fn new(name: String, bus: u64, operator: Option<String>) -> Self {
+        Self { name, bus, operator }
+    }
 }
 
 /// A branch of the linearised network.
@@ -61,6 +89,7 @@ pub struct Line {
 
 /// A network, its generators, where the sites are, and the specification.
 #[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Grid {
     /// The study's name.
     pub name: String,
@@ -79,6 +108,12 @@ pub struct Grid {
 }
 
 impl Grid {
+    /// A grid that has yet to get its generators, sites and lines.
+    pub fn new(name: String, frequency_hz: f64, base_mva: f64, spec: Spec) -> Self {
+        let (generators, sites, lines) = Default::default();
+        Self { name, frequency_hz, base_mva, spec, generators, sites, lines }
+    }
+
     /// The buses that carry a device: the generators', then the sites'. Matrices use this order.
     pub fn device_buses(&self) -> Vec<u64> {
         self.generators.iter().map(|g| g.bus).chain(self.sites.iter().map(|s| s.bus)).collect()
@@ -142,11 +177,7 @@ impl Grid {
 
     /// `settings`, each with its site's name and bus.
     pub fn named(&self, settings: &[Settings]) -> Vec<SiteSettings> {
-        let name = |(site, &settings): (&Place, _)| SiteSettings {
-            name: site.name.clone(),
-            bus: site.bus,
-            settings,
-        };
+        let name = |(site, &x): (&Place, _)| SiteSettings::new(site.name.clone(), site.bus, x);
         self.sites.iter().zip(settings).map(name).collect()
     }
 }

@@ -91,6 +91,8 @@ pub(crate) struct Case {
     pub units: Vec<Unit>,
     /// A line of no resistance and at most this reactance joins its buses into one, as the file's own program has it.
     pub jumper_reactance: f64,
+    /// Why the file may be cut short. Only stored voltages that solve the power flow show that nothing is missing.
+    pub cut: Option<Error>,
     /// The highest number that [`Self::add_inner_bus`] has given out.
     pub last_inner: Option<u64>,
 }

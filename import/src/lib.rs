@@ -16,7 +16,7 @@ use std::path::{Path, PathBuf};
 
 use gridshape_common::files::{self, MIB};
 use gridshape_common::{Error, Result};
-use gridshape_grid::{Generator, Grid, Line, Spec};
+use gridshape_grid::{Generator, Grid, Spec};
 use gridshape_study::{Base, Study};
 use serde::Serialize;
 
@@ -170,7 +170,11 @@ impl Request {
             _ => site_rows.iter().map(|site| site.place.bus).collect(),
         };
         let mut network = topology::live_network(case, &named, summary).map_err(in_grid)?;
-        let stored = power_flow::settle(&mut network.case, summary).map_err(in_grid)?;
+        let stored = match (power_flow::settle(&mut network.case, summary), network.case.cut.take()) {
+            (Ok(false) | Err(_), Some(cut)) => Err(cut),
+            (stored, _) => stored,
+        };
+        let stored = stored.map_err(in_grid)?;
         let attach =
             |path: &PathBuf| attach_dynamics(path, &mut network, summary).map_err(|e| e.in_file(path));
         let exempt = self.dynamics.as_ref().map(attach).transpose()?.unwrap_or_default();
@@ -220,38 +224,18 @@ impl Request {
         sites: &[Site],
     ) -> Grid {
         let short = |value: f64| rounded(value, DIGITS);
-        let shorten = |Generator { bus, inertia, damping, turbine_gain, turbine_time }| Generator {
-            bus,
-            inertia: short(inertia),
-            damping: short(damping),
-            turbine_gain: short(turbine_gain),
-            turbine_time: short(turbine_time),
+        let shorten = |g: Generator| {
+            Generator::new(g.bus, short(g.inertia), short(g.damping))
+                .with_turbine(short(g.turbine_gain), short(g.turbine_time))
         };
-        Grid {
-            name: self
-                .grid
-                .file_stem()
-                .unwrap_or_default()
-                .to_string_lossy()
-                .chars()
-                .filter(|c| !c.is_control())
-                .take(100)
-                .collect(),
-            frequency_hz: base.frequency_hz,
-            base_mva: base.base_mva,
-            spec: Spec {
-                imbalance: 1.0,
-                rocof: 1.0,
-                steady_state: 1.0,
-                shaping_tolerance: Spec::DEFAULT_TOLERANCE,
-            },
-            generators: generators.map(shorten).collect(),
-            sites: sites.iter().map(|site| site.place.clone()).collect(),
-            lines: power_flow::lines(case)
-                .into_iter()
-                .map(|line| Line { weight: short(line.weight), ..line })
-                .collect(),
-        }
+        let stem = self.grid.file_stem().unwrap_or_default().to_string_lossy();
+        let name = stem.chars().filter(|c| !c.is_control()).take(100).collect();
+        let mut grid = Grid::new(name, base.frequency_hz, base.base_mva, Spec::new(1.0, 1.0, 1.0));
+        grid.generators = generators.map(shorten).collect();
+        grid.sites = sites.iter().map(|site| site.place.clone()).collect();
+        grid.lines = power_flow::lines(case);
+        grid.lines.iter_mut().for_each(|line| line.weight = short(line.weight));
+        grid
     }
 }
 

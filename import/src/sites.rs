@@ -68,7 +68,7 @@ pub(crate) struct Site {
 
 impl Site {
     fn on(bus: u64) -> Self {
-        let place = Place { name: format!("bus-{bus}"), bus, operator: None };
+        let place = Place::new(format!("bus-{bus}"), bus, None);
         Self { place, limits: Default::default(), min_net_damping: None, price: Settings::default() }
     }
 
@@ -101,7 +101,7 @@ impl Site {
 
     /// Its private part with every limit written out. `resolve` fills in a study's defaults.
     pub fn private(&self, resolve: impl Fn(&Private) -> Position) -> Private {
-        let mut private = Private { price: self.price, ..Private::default() };
+        let mut private = Private::new(Limits::default(), self.price);
         let range = |k: usize, defaults: &Position| {
             let [low, high] =
                 [defaults.low, defaults.high].map(|end| rounded(end.to_array()[k], LIMIT_DIGITS));
@@ -115,13 +115,10 @@ impl Site {
         // The default of the shaping gain follows the limit of damping.
         private.limits.damping = range(1, &resolve(&private));
         let defaults = resolve(&private);
-        private.limits = Limits {
-            inertia: range(0, &defaults),
-            shaping_gain: range(2, &defaults),
-            shaping_time: range(3, &defaults),
-            min_net_damping: self.min_net_damping.or(Some(rounded(defaults.min_net_damping, LIMIT_DIGITS))),
-            ..private.limits
-        };
+        private.limits = Limits::new(
+            [range(0, &defaults), private.limits.damping, range(2, &defaults), range(3, &defaults)],
+            self.min_net_damping.or(Some(rounded(defaults.min_net_damping, LIMIT_DIGITS))),
+        );
         private
     }
 }

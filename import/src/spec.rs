@@ -69,12 +69,12 @@ pub(crate) fn settle(
     let largest_unit = Some(before.largest_unit).filter(|output| *output > 0.0).unwrap_or(1.0);
     let lost = imbalance
         .unwrap_or(rounded(implied.into_iter().flatten().reduce(f64::max).unwrap_or(largest_unit), DIGITS));
-    let spec = Spec {
-        imbalance: lost,
-        rocof: rocof.unwrap_or(rounded(lost / inertia, DIGITS)),
-        steady_state: steady_state.unwrap_or(rounded(lost / damping, DIGITS)),
-        shaping_tolerance: tolerance(wishes.shaping_tolerance, grid, summary),
-    };
+    let mut spec = Spec::new(
+        lost,
+        rocof.unwrap_or(rounded(lost / inertia, DIGITS)),
+        steady_state.unwrap_or(rounded(lost / damping, DIGITS)),
+    );
+    spec.shaping_tolerance = tolerance(wishes.shaping_tolerance, grid, summary);
 
     let source = if rocof.or(steady_state).is_none() { ", the largest unit's output" } else { "" };
     let parts = [

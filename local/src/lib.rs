@@ -1,6 +1,6 @@
 //! The coordinator and every site in one process.
 
-pub mod loopback;
+mod loopback;
 mod memory;
 mod reference;
 pub mod scvx_star;
@@ -9,4 +9,4 @@ mod solve;
 mod tests;
 
 pub use reference::plan;
-pub use solve::{Options, Solved, Transport, solve};
+pub use solve::{Options, Solved, Transport, admit, solve};

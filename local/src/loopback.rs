@@ -19,7 +19,6 @@ use tokio::task::JoinSet;
 
 /// What a caller may add to a run. None of it changes the result.
 #[derive(Default)]
-#[non_exhaustive]
 pub struct Options<'a> {
     /// Where to record all that the coordinator sends and receives.
     pub transcript: Option<transcript::Writer>,
@@ -33,7 +32,6 @@ pub struct Options<'a> {
 
 /// A run that has ended, or was interrupted.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Finished {
     /// The coordinator's result.
     pub allocation: Allocation,
@@ -93,14 +91,9 @@ pub fn run(
 
 fn agent(study: &Study, site: usize, authority: &Authority) -> Result<Agent> {
     let (grid, place) = (study.grid(), &study.grid().sites[site]);
-    Ok(Agent {
-        name: place.name.clone(),
-        bus: place.bus,
-        base_mva: grid.base_mva,
-        frequency_hz: grid.frequency_hz,
-        private: study.private()[site].clone(),
-        identity: authority.issue(Role::Site(place.name.clone()))?,
-    })
+    let (private, identity) =
+        (study.private()[site].clone(), authority.issue(Role::Site(place.name.clone()))?);
+    Ok(Agent::new(place.name.clone(), place.bus, grid.frequency_hz, grid.base_mva, private, identity))
 }
 
 /// Nothing on loopback is mended by dialling again, so the agent has no grace.
@@ -113,9 +106,6 @@ async fn attend(
     let dialer = Dialer::new(&Ipv4Addr::LOCALHOST.to_string(), port, &agent.identity)?.in_process();
     match agent.run(&dialer, Duration::ZERO, None, Box::new(move |_| Ok(position))).await {
         Ok(ending) => Ok((site, ending.settings)),
-        Err(error) if error.cause().starts_with("cannot reach") => {
-            Err(error.remedy("allow two open files for each site (`ulimit -n`), or use --transport memory"))
-        }
         Err(error) => Err(error.about(format_args!("site {}", agent.name))),
     }
 }

@@ -96,7 +96,7 @@ pub fn solve(
 }
 
 /// Refuses a level that some site would refuse.
-pub(crate) fn admit(study: &Study, privacy: Privacy) -> Result<()> {
+pub fn admit(study: &Study, privacy: Privacy) -> Result<()> {
     let sites = &study.grid().sites;
     sites
         .iter()

@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::ops::RangeInclusive;
 use std::path::Path;
 
-use gridshape_common::{Error, Privacy, Result, files};
+use gridshape_common::{Error, MOST_STARTS, Privacy, Result, files};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use toml::Spanned;
@@ -14,7 +14,7 @@ use super::address::{self, Url};
 const FORMAT: u32 = 1;
 
 /// How many starts a run may try.
-const STARTS: RangeInclusive<u32> = 1..=1000;
+const STARTS: RangeInclusive<u32> = 1..=MOST_STARTS;
 
 /// A number of starts, also for clap.
 pub fn starts(text: &str) -> std::result::Result<u32, String> {

@@ -124,11 +124,7 @@ pub fn check_level(privacy: Privacy, sites: usize) -> Result<()> {
             Err(Error::input("`plain` shows every site's every message, so no deployment runs it")
                 .remedy("use `masked`, which gives the same result, or `sealed`"))
         }
-        Privacy::Sealed if sites < Privacy::FEWEST_SITES => Err(Error::input(format!(
-            "`sealed` needs at least {} sites, since a sum of {sites} hides nothing",
-            Privacy::FEWEST_SITES
-        ))
-        .remedy("use `masked`, with noise on the numbers that must stay private")),
+        Privacy::Sealed => Privacy::check_sealed(sites),
         _ => Ok(()),
     }
 }

@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use gridshape_common::identity::{Role, Validity};
-use gridshape_common::{Error, Privacy, Result, text};
+use gridshape_common::{Privacy, Result, text};
 use gridshape_study::{SiteFile, Study};
 
 use self::address::Url;
@@ -63,7 +63,7 @@ pub struct Args {
 pub fn run(args: Args) -> Result<ExitCode> {
     let study = Study::read(&args.study)?;
     folder::check_level(args.privacy, study.grid().sites.len())?;
-    check_demands(&study, args.privacy).map_err(|e| e.in_file(&args.study))?;
+    gridshape_local::admit(&study, args.privacy).map_err(|e| e.in_file(&args.study))?;
 
     let staging = Staging::begin(&args.out)?;
     let register = Register::create(&staging.folder(AUTHORITY)?)?;
@@ -96,27 +96,6 @@ impl Args {
     }
 }
 
-/// Refuses now what a site's agent would refuse later.
-fn check_demands(study: &Study, privacy: Privacy) -> Result<()> {
-    let peers = study.grid().sites.len() - 1;
-    for (place, private) in study.grid().sites.iter().zip(study.private()) {
-        let name = &place.name;
-        if let Some(least) = private.min_privacy.filter(|&least| least > privacy) {
-            return Err(Error::input(format!(
-                "site {name:?} demands `{least}`, and this run is `{privacy}`"
-            ))
-            .remedy(format!("add --privacy {least}, or lower that site's min_privacy")));
-        }
-        if let Some(fewest) = private.min_peers.filter(|&fewest| fewest as usize > peers) {
-            return Err(Error::input(format!(
-                "site {name:?} demands {fewest} peers, and would have {peers}"
-            ))
-            .remedy("add sites, or lower that site's min_peers"));
-        }
-    }
-    Ok(())
-}
-
 fn write_operator(args: &Args, study: &Study, register: &Register, staging: &Staging) -> Result<()> {
     let identity = register.issue(Role::Coordinator, &args.host, Validity::PARTY_DAYS)?;
     CoordinatorFolder::write(&staging.folder(COORDINATOR)?, study, &args.config(), &identity)?;
@@ -128,12 +107,7 @@ fn write_sites(args: &Args, study: &Study, register: &Register, staging: &Stagin
     let grid = study.grid();
     staging.folder(SITES)?;
     for (place, private) in grid.sites.iter().zip(study.private()) {
-        let site = SiteFile {
-            frequency_hz: grid.frequency_hz,
-            base_mva: grid.base_mva,
-            place: place.clone(),
-            private: private.clone(),
-        };
+        let site = SiteFile::new(study.base(), place.clone(), private.clone());
         let identity = register.issue(Role::Site(place.name.clone()), &[], Validity::PARTY_DAYS)?;
         let folder = staging.folder(Path::new(SITES).join(&place.name))?;
         SiteFolder { site, coordinator: args.url(), identity }.write(&folder)?;
@@ -148,9 +122,7 @@ fn warn_of_leaks(study: &Study, privacy: Privacy) {
              settings it sees. --privacy sealed makes that much harder, and only a site's noise has a guarantee"
         );
     }
-    if study.grid().sites.len() < Privacy::FEWEST_SITES {
-        tracing::warn!("with fewer than {} sites, a masked sum hides next to nothing", Privacy::FEWEST_SITES);
-    }
+    privacy.warn_of_few_sites(study.grid().sites.len());
 }
 
 fn summary(args: &Args, study: &Study, register: &Register) -> String {

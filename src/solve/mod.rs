@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use gridshape_common::{Allocation, Error, MOST_STARTS, Privacy, Result, files};
-use gridshape_local::{Options, scvx_star};
+use gridshape_local::{Options, Solved, scvx_star};
 use gridshape_study::Study;
 use serde::Serialize;
 
@@ -80,15 +80,18 @@ pub fn run(args: Args) -> Result<ExitCode> {
     let study = args.study.as_deref().map_or_else(Study::example, Study::read)?;
     args.prepare()?;
     let stop = party::stop_flag()?;
-    let (allocation, bytes_per_agent) = match args.method {
-        Method::Admm => distributed(&args, &study, stop)?,
-        Method::ScvxStar => (centralised(&study, &stop)?, None),
+    let (allocation, even_split_cost, bytes_per_agent) = match args.method {
+        Method::Admm => {
+            let solved = distributed(&args, &study, stop)?;
+            (solved.allocation, Some(solved.even_split_cost), solved.bytes_per_agent)
+        }
+        Method::ScvxStar => (centralised(&study, &stop)?, None, None),
     };
     if args.json {
         output::print_json(&Printed { allocation: &allocation, bytes_per_agent })?;
         output::warn_unless_converged(&allocation);
     } else {
-        output::print(&summary::text(&study, &allocation, args.out.as_deref())?)?;
+        output::print(&summary::text(&study, &allocation, even_split_cost, args.out.as_deref())?)?;
     }
     if let Some(folder) = &args.out {
         save::all(folder, &study, &allocation)?;
@@ -115,12 +118,10 @@ impl Args {
     }
 }
 
-fn distributed(args: &Args, study: &Study, stop: Arc<AtomicBool>) -> Result<(Allocation, Option<u64>)> {
+fn distributed(args: &Args, study: &Study, stop: Arc<AtomicBool>) -> Result<Solved> {
     let plan =
         gridshape_local::plan(study, args.privacy.unwrap_or_default(), args.starts, args.seed.unwrap_or(0))?;
-    if plan.privacy == Privacy::Masked && study.grid().sites.len() < Privacy::FEWEST_SITES {
-        tracing::warn!("with fewer than three sites, a masked sum hides next to nothing");
-    }
+    plan.privacy.warn_of_few_sites(study.grid().sites.len());
     announce_noise(study, args.seed);
     let mut options = Options::default();
     options.transport = match args.transport {
@@ -130,10 +131,9 @@ fn distributed(args: &Args, study: &Study, stop: Arc<AtomicBool>) -> Result<(All
     (options.transcript, options.noise_seed) = (args.transcript.clone(), args.seed);
     (options.latency, options.stop) = (Duration::from_millis(args.latency), stop);
     let mut table = progress::Table::default();
-    let solved = gridshape_local::solve(study, &plan, &options, &mut |progress| {
+    gridshape_local::solve(study, &plan, &options, &mut |progress| {
         progress.latest.iter().for_each(|latest| table.show(latest));
-    })?;
-    Ok((solved.allocation, solved.bytes_per_agent))
+    })
 }
 
 fn announce_noise(study: &Study, seed: Option<u64>) {

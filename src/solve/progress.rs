@@ -19,7 +19,7 @@ impl Table {
         if before == Some(*latest) || !tracing::enabled!(tracing::Level::INFO) {
             return;
         }
-        let Iteration { iteration, objective, shaping_mismatch, trust_region, rounds } = *latest;
+        let Iteration { iteration, objective, shaping_mismatch, trust_region, rounds, .. } = *latest;
         if output::logs_json() {
             return tracing::info!(iteration, objective, shaping_mismatch, trust_region, rounds, "iteration");
         }

@@ -1,6 +1,5 @@
 //! What `--out` writes.
 
-use std::io::ErrorKind;
 use std::path::Path;
 
 use gridshape_analysis::report;
@@ -14,14 +13,8 @@ pub const FILES: [&str; 3] = ["result.json", "settings.csv", "report.html"];
 pub fn all(folder: &Path, study: &Study, allocation: &Allocation) -> Result<()> {
     let [result, table, page] = FILES.map(|name| folder.join(name));
     // An earlier run's files must not pass for this one's.
-    for stale in [&table, &page] {
-        match std::fs::remove_file(stale) {
-            Err(error) if error.kind() != ErrorKind::NotFound => {
-                return Err(files::write_error(stale, &error));
-            }
-            _ => {}
-        }
-    }
+    files::remove(&table)?;
+    files::remove(&page)?;
     files::write(&result, files::to_json(allocation)?)?;
     if allocation.status == Status::Converged {
         let text =

@@ -2,27 +2,37 @@
 
 use std::path::Path;
 
-use gridshape_agent::Position;
+use gridshape_agent::{Limit, Position};
 use gridshape_common::text::significant;
 use gridshape_common::{Allocation, Result, Settings};
 use gridshape_grid::Grid;
+use gridshape_proto::v1::Terms;
 use gridshape_study::{Base, Quantity, Study};
 
 use super::save;
 use crate::output::table;
 
-/// A total or a setting this close to its target or limit, relatively, is on it.
+/// A total this close to its target, relatively, is on it.
 const CLOSE: f64 = 1e-8;
 
-pub fn text(study: &Study, allocation: &Allocation, out: Option<&Path>) -> Result<String> {
+/// The cost of the even split is computed here unless the solver gives it.
+pub fn text(
+    study: &Study,
+    allocation: &Allocation,
+    even_split_cost: Option<f64>,
+    out: Option<&Path>,
+) -> Result<String> {
     let grid = study.grid();
     let mut parts = Vec::new();
     if !allocation.sites.is_empty() {
-        let terms = gridshape_coordinator::terms(study.model())?;
+        let terms = match even_split_cost {
+            Some(even_split_cost) => Terms { even_split_cost, ..gridshape_coordinator::public_terms(grid) },
+            None => gridshape_coordinator::terms(study.model())?,
+        };
         let positions: Vec<Position> =
             study.private().iter().map(|private| private.resolve(&terms)).collect();
         let settings: Vec<Settings> = allocation.sites.iter().map(|site| site.settings).collect();
-        parts.push(settings_table(grid, &settings, &positions));
+        parts.push(settings_table(grid, &settings, &positions, &terms));
         parts.push(constraints(grid, &settings, &positions));
         parts.push(saving(grid, allocation, &positions, terms.even_split_cost));
     }
@@ -45,7 +55,7 @@ fn cells<const N: usize>(cells: [&str; N]) -> Vec<String> {
     cells.map(str::to_owned).to_vec()
 }
 
-fn settings_table(grid: &Grid, settings: &[Settings], positions: &[Position]) -> String {
+fn settings_table(grid: &Grid, settings: &[Settings], positions: &[Position], terms: &Terms) -> String {
     let (base, inertia, damping) = (Base::of(grid), Quantity::Inertia.unit(), Quantity::Damping.unit());
     let mut rows = vec![
         cells([
@@ -65,7 +75,7 @@ fn settings_table(grid: &Grid, settings: &[Settings], positions: &[Position]) ->
     for ((place, x), position) in grid.sites.iter().zip(settings).zip(positions) {
         let mut row = cells([&place.name, place.operator.as_deref().unwrap_or("-"), &place.bus.to_string()]);
         for (k, value) in x.to_array().into_iter().enumerate() {
-            row.push(significant(value, 4) + if rests(position, *x, k) { "*" } else { " " });
+            row.push(significant(value, 4) + if rests(position, *x, terms, k) { "*" } else { " " });
             row.extend((k < 3).then(|| significant(base.engineering(Quantity::OF_SETTINGS[k], value), 4)));
         }
         rows.push(row);
@@ -74,10 +84,10 @@ fn settings_table(grid: &Grid, settings: &[Settings], positions: &[Position]) ->
 }
 
 /// Whether setting `k` rests on a limit; the least net damping counts as a limit of the shaping gain.
-fn rests(position: &Position, x: Settings, k: usize) -> bool {
-    let net = (k == 2).then_some(x.damping - position.min_net_damping);
-    let mut limits = [position.low.to_array()[k], position.high.to_array()[k]].into_iter().chain(net);
-    limits.any(|limit| (x.to_array()[k] - limit).abs() <= CLOSE * limit)
+fn rests(position: &Position, x: Settings, terms: &Terms, k: usize) -> bool {
+    let own =
+        |limit| limit == Limit::Low(k) || limit == Limit::High(k) || k == 2 && limit == Limit::NetDamping;
+    position.margins(x, terms).iter().any(|margin| margin.rests() && own(margin.limit))
 }
 
 /// Recomputes each constraint from the settings.

@@ -45,20 +45,12 @@ pub fn study(buses: usize, sites: usize, seed: u64) -> Result<(Grid, Vec<Private
 
     let generators: Vec<Generator> =
         station_buses.iter().enumerate().map(|(k, &bus)| generator(bus, k == 0, random)).collect();
-    let place = |(k, &bus): (usize, &u64)| Place {
-        name: format!("site-{}", k + 1),
-        bus,
-        operator: Some(OPERATORS[k % OPERATORS.len()].to_owned()),
+    let place = |(k, &bus): (usize, &u64)| {
+        Place::new(format!("site-{}", k + 1), bus, Some(OPERATORS[k % OPERATORS.len()].to_owned()))
     };
-    let mut grid = Grid {
-        name: format!("generated-{buses}-{sites}-{seed}"),
-        frequency_hz: 50.0,
-        base_mva: 100.0,
-        spec: spec(&generators),
-        generators,
-        sites: site_buses.iter().enumerate().map(place).collect(),
-        lines,
-    };
+    let mut grid = Grid::new(format!("generated-{buses}-{sites}-{seed}"), 50.0, 100.0, spec(&generators));
+    (grid.generators, grid.lines) = (generators, lines);
+    grid.sites = site_buses.iter().enumerate().map(place).collect();
     narrow_turbine_times(&mut grid);
     let private = (0..sites).map(|_| private(&grid, random)).collect();
     Ok((grid, private))
@@ -111,13 +103,11 @@ fn mesh(buses: usize, random: &mut Random) -> Vec<Line> {
 fn generator(bus: u64, must_govern: bool, random: &mut Random) -> Generator {
     let rating = random.random_range(0.5..2.5);
     let governed = random.random_bool(GOVERNED) || must_govern;
-    Generator {
-        bus,
-        inertia: rounded(2.0 * random.random_range(2.5..6.0) * rating),
-        damping: rounded(random.random_range(1.0..2.0) * rating),
-        turbine_gain: if governed { rounded(rating / random.random_range(0.04..0.08)) } else { 0.0 },
-        turbine_time: rounded(TURBINE_TIME * random.random_range(-1.0..1.0_f64).exp()),
-    }
+    let inertia = rounded(2.0 * random.random_range(2.5..6.0) * rating);
+    let damping = rounded(random.random_range(1.0..2.0) * rating);
+    let gain = if governed { rounded(rating / random.random_range(0.04..0.08)) } else { 0.0 };
+    let time = rounded(TURBINE_TIME * random.random_range(-1.0..1.0_f64).exp());
+    Generator::new(bus, inertia, damping).with_turbine(gain, time)
 }
 
 /// A loss that gives 0.5 Hz/s when the sites add 60% to the inertia, and have 1.6 times the turbines' gain as damping.
@@ -126,7 +116,7 @@ fn spec(generators: &[Generator]) -> Spec {
     let rocof = 0.01;
     let imbalance = rounded(rocof * 1.6 * total(|g| g.inertia));
     let steady_state = rounded(imbalance / total(|g| g.damping + 1.6 * g.turbine_gain));
-    Spec { imbalance, rocof, steady_state, shaping_tolerance: Spec::DEFAULT_TOLERANCE }
+    Spec::new(imbalance, rocof, steady_state)
 }
 
 /// Few sites can cancel only similar turbines: draws their times together until the even split does.
@@ -146,13 +136,9 @@ fn private(grid: &Grid, random: &mut Random) -> Private {
     let mut around =
         |share: f64| [0.1..0.4, 1.3..3.0].map(|shares| rounded(share * random.random_range(shares)));
     let (inertia, damping) = (around(share.inertia), around(share.damping));
-    let limits = Limits {
-        inertia: Some(inertia),
-        damping: Some(damping),
-        shaping_gain: Some([0.0, damping[1]]),
-        shaping_time: Some([times().fold(f64::MAX, f64::min) / 2.0, times().fold(0.0, f64::max) * 2.0]),
-        min_net_damping: Some(rounded(0.02 * share.damping)),
-    };
+    let time = [times().fold(f64::MAX, f64::min) / 2.0, times().fold(0.0, f64::max) * 2.0];
+    let ranges = [inertia, damping, [0.0, damping[1]], time];
+    let limits = Limits::new(ranges.map(Some), Some(rounded(0.02 * share.damping)));
     // The Gramian cost is of the order of one for each device.
     let cost_per_site = (grid.generators.len() + grid.sites.len()) as f64 / grid.sites.len() as f64;
     let price = Settings {
@@ -160,5 +146,5 @@ fn private(grid: &Grid, random: &mut Random) -> Private {
         damping: rounded(random.random_range(0.03..0.15) * cost_per_site / share.damping),
         ..Settings::default()
     };
-    Private { limits, price, ..Private::default() }
+    Private::new(limits, price)
 }

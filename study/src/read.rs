@@ -26,15 +26,10 @@ pub fn study(document: &Document) -> Result<(Grid, Vec<Private>)> {
     let sites = tables("site")?.into_iter().flatten().map(|value| site(value.table(&SITE_KEYS)?, base));
     let (sites, private) = sites.collect::<Result<_>>()?;
     let generators = tables("generator")?.into_iter().flatten().map(|value| generator(value, base));
-    let grid = Grid {
-        name: root.optional("name", Value::text)?.unwrap_or("unnamed").to_owned(),
-        frequency_hz: base.frequency_hz,
-        base_mva: base.base_mva,
-        spec,
-        generators: generators.collect::<Result<_>>()?,
-        sites,
-        lines: lines(root.need("network")?)?,
-    };
+    let name = root.optional("name", Value::text)?.unwrap_or("unnamed").to_owned();
+    let mut grid = Grid::new(name, base.frequency_hz, base.base_mva, spec);
+    (grid.generators, grid.sites) = (generators.collect::<Result<_>>()?, sites);
+    grid.lines = lines(root.need("network")?)?;
     Ok((grid, private))
 }
 
@@ -43,7 +38,7 @@ pub fn site_file(document: &Document) -> Result<SiteFile> {
     let root = document.root().table(&[&BASE_KEYS[..], &SITE_KEYS].concat())?;
     let base = base(document, root)?;
     let (place, private) = site(root, base)?;
-    Ok(SiteFile { frequency_hz: base.frequency_hz, base_mva: base.base_mva, place, private })
+    Ok(SiteFile::new(base, place, private))
 }
 
 /// The base, checked at once because every unit depends on it.
@@ -59,14 +54,14 @@ fn base(document: &Document, root: Table) -> Result<Base> {
 
 fn spec(value: Value, base: Base) -> Result<Spec> {
     let table = value.table(&["imbalance", "rocof", "steady_state", "shaping_tolerance"])?;
-    Ok(Spec {
-        imbalance: table.need("imbalance")?.quantity(base, Quantity::Power)?,
-        rocof: table.need("rocof")?.quantity(base, Quantity::Rocof)?,
-        steady_state: table.need("steady_state")?.quantity(base, Quantity::Frequency)?,
-        shaping_tolerance: table
-            .optional("shaping_tolerance", Value::number)?
-            .unwrap_or(Spec::DEFAULT_TOLERANCE),
-    })
+    let mut spec = Spec::new(
+        table.need("imbalance")?.quantity(base, Quantity::Power)?,
+        table.need("rocof")?.quantity(base, Quantity::Rocof)?,
+        table.need("steady_state")?.quantity(base, Quantity::Frequency)?,
+    );
+    spec.shaping_tolerance =
+        table.optional("shaping_tolerance", Value::number)?.unwrap_or(spec.shaping_tolerance);
+    Ok(spec)
 }
 
 fn generator(value: Value, base: Base) -> Result<Generator> {
@@ -81,13 +76,12 @@ fn generator(value: Value, base: Base) -> Result<Generator> {
             return Err(value.place(error.remedy("give both, or neither where there is no governor")));
         }
     };
-    Ok(Generator {
-        bus: table.need("bus")?.whole()?,
-        inertia: table.need("inertia")?.quantity(base, Quantity::Inertia)?,
-        damping: table.need("damping")?.quantity(base, Quantity::Damping)?,
-        turbine_gain,
-        turbine_time,
-    })
+    let machine = Generator::new(
+        table.need("bus")?.whole()?,
+        table.need("inertia")?.quantity(base, Quantity::Inertia)?,
+        table.need("damping")?.quantity(base, Quantity::Damping)?,
+    );
+    Ok(machine.with_turbine(turbine_gain, turbine_time))
 }
 
 fn lines(network: Value) -> Result<Vec<Line>> {
@@ -104,19 +98,20 @@ fn lines(network: Value) -> Result<Vec<Line>> {
 }
 
 fn site(table: Table, base: Base) -> Result<(Place, Private)> {
-    let place = Place {
-        name: table.need("name")?.text()?.to_owned(),
-        bus: table.need("bus")?.whole()?,
-        operator: table.optional("operator", Value::text)?.map(str::to_owned),
-    };
+    let place = Place::new(
+        table.need("name")?.text()?.to_owned(),
+        table.need("bus")?.whole()?,
+        table.optional("operator", Value::text)?.map(str::to_owned),
+    );
     let level = |value: Value| value.text()?.parse::<Privacy>().map_err(|e| value.place(Error::input(e)));
-    let private = Private {
-        limits: table.optional("limits", |value| limits(value, base))?.unwrap_or_default(),
-        price: table.optional("price", price)?.unwrap_or_default(),
-        noise: table.optional("noise", |value| noise(value, base))?,
-        min_privacy: table.optional("min_privacy", level)?,
-        min_peers: table.optional("min_peers", Value::whole)?.map(|n| u32::try_from(n).unwrap_or(u32::MAX)),
-    };
+    let mut private = Private::new(
+        table.optional("limits", |value| limits(value, base))?.unwrap_or_default(),
+        table.optional("price", price)?.unwrap_or_default(),
+    );
+    private.noise = table.optional("noise", |value| noise(value, base))?;
+    private.min_privacy = table.optional("min_privacy", level)?;
+    private.min_peers =
+        table.optional("min_peers", Value::whole)?.map(|n| u32::try_from(n).unwrap_or(u32::MAX));
     Ok((place, private))
 }
 
@@ -129,13 +124,10 @@ fn limits(value: Value, base: Base) -> Result<Limits> {
             Ok([low?, high?])
         })
     };
-    Ok(Limits {
-        inertia: range(0)?,
-        damping: range(1)?,
-        shaping_gain: range(2)?,
-        shaping_time: range(3)?,
-        min_net_damping: table.optional("min_net_damping", |net| net.quantity(base, Quantity::Damping))?,
-    })
+    Ok(Limits::new(
+        [range(0)?, range(1)?, range(2)?, range(3)?],
+        table.optional("min_net_damping", |net| net.quantity(base, Quantity::Damping))?,
+    ))
 }
 
 fn price(value: Value) -> Result<Settings> {
@@ -156,11 +148,10 @@ fn noise(value: Value, base: Base) -> Result<Noise> {
         entries.into_iter().try_for_each(|(name, value)| hidden(name, value, base, &mut hide))?;
         Ok(hide)
     };
-    Ok(Noise {
-        epsilon: table.need("epsilon")?.number()?,
-        delta: table.optional("delta", Value::number)?.unwrap_or(Noise::DEFAULT_DELTA),
-        hide: table.optional("hide", hide)?,
-    })
+    let mut noise = Noise::new(table.need("epsilon")?.number()?);
+    noise.delta = table.optional("delta", Value::number)?.unwrap_or(noise.delta);
+    noise.hide = table.optional("hide", hide)?;
+    Ok(noise)
 }
 
 /// Adds the differences under `name`. Without quotes TOML reads `price.damping` as nested tables.

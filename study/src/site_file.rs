@@ -12,6 +12,7 @@ use crate::{Base, check, read, write};
 
 /// One site's own file: `format`, `frequency_hz`, `base_mva` and the keys of a `[[site]]` table.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct SiteFile {
     /// The nominal frequency, for values with units.
     pub frequency_hz: f64,
@@ -24,6 +25,11 @@ pub struct SiteFile {
 }
 
 impl SiteFile {
+    /// The file of one site, on this `base`.
+    pub fn new(Base { frequency_hz, base_mva }: Base, place: Place, private: Private) -> Self {
+        Self { frequency_hz, base_mva, place, private }
+    }
+
     /// Reads and checks a site file.
     pub fn read(path: &Path) -> Result<Self> {
         Self::parse(&document::read_text(path, MIB)?).map_err(|e| e.in_file(path))

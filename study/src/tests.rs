@@ -51,7 +51,8 @@ fn units_and_private_keys_are_read() {
     );
     assert_eq!((north.limits.inertia, north.limits.damping), (Some([0.1, 90.0]), Some([1.0, 100.0])));
     let hide = [("price.damping".to_owned(), 0.02), ("limits.inertia.high".to_owned(), 1.0)];
-    assert_eq!(north.noise, Some(Noise { epsilon: 4.0, delta: 1e-5, hide: Some(hide.into()) }));
+    let Noise { epsilon, delta, hide: hidden, .. } = north.noise.clone().unwrap();
+    assert_eq!((epsilon, delta, hidden), (4.0, 1e-5, Some(hide.into())));
     assert_eq!((north.min_privacy, north.min_peers), (Some(Privacy::Sealed), Some(2)));
     assert_eq!(study.private()[1], Private::default());
 }

@@ -42,7 +42,7 @@ fn base(Base { frequency_hz, base_mva }: Base) -> [String; 2] {
 }
 
 fn spec(grid: &Grid) -> [String; 5] {
-    let Spec { imbalance, rocof, steady_state, shaping_tolerance } = grid.spec;
+    let Spec { imbalance, rocof, steady_state, shaping_tolerance, .. } = grid.spec;
     let shown = |value: f64| text::significant(value, 4);
     [
         "\n[spec]".to_owned(),
@@ -53,7 +53,7 @@ fn spec(grid: &Grid) -> [String; 5] {
     ]
 }
 
-fn generator(&Generator { bus, inertia, damping, turbine_gain, turbine_time }: &Generator) -> String {
+fn generator(&Generator { bus, inertia, damping, turbine_gain, turbine_time, .. }: &Generator) -> String {
     let machine = format!("\n[[generator]]\nbus = {bus}\ninertia = {inertia:?}\ndamping = {damping:?}");
     if turbine_gain > 0.0 {
         format!("{machine}\nturbine_gain = {turbine_gain:?}\nturbine_time = {turbine_time:?}")
@@ -80,7 +80,7 @@ fn site(place: &Place, private: &Private) -> Vec<String> {
     lines
 }
 
-fn noise(Noise { epsilon, delta, hide }: &Noise) -> String {
+fn noise(Noise { epsilon, delta, hide, .. }: &Noise) -> String {
     let hide = hide.as_ref().map(|hide| {
         let entries: Vec<String> =
             hide.iter().map(|(name, size)| format!("{} = {size:?}", quoted(name))).collect();

@@ -120,8 +120,6 @@ fn with_a_state_folder_nothing_is_written_elsewhere() {
 fn a_transcript_never_replaces_a_file_of_the_deployment() {
     let rig = Rig::new(SMALL, "masked");
     for file in ["key.pem", "study.toml", "result.json", "checkpoint.jsonl"] {
-        rig.coordinator(&format!("--transcript run/coordinator/{file}"))
-            .exits(2)
-            .says("not a transcript");
+        rig.coordinator(&format!("--transcript run/coordinator/{file}")).exits(2).says("not a transcript");
     }
 }

@@ -78,7 +78,10 @@ impl Rig {
     /// With a limit on the size of files, which makes a write fail half-way as a full disk does.
     pub fn start_cramped(&self, words: &str) -> Party {
         let script = format!("trap '' XFSZ; ulimit -f 2; exec \"$0\" {words} --log-level off");
-        Party::start(self.folder.path(), Command::new("sh").args(["-c", &script, env!("CARGO_BIN_EXE_gridshape")]))
+        Party::start(
+            self.folder.path(),
+            Command::new("sh").args(["-c", &script, env!("CARGO_BIN_EXE_gridshape")]),
+        )
     }
 
     pub fn coordinator(&self, options: &str) -> Party {

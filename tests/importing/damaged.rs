@@ -22,27 +22,27 @@ const KINDS: [(&str, Importer); 7] = [
     (TABLE, |text| import_with(&[("six.m", MATPOWER.as_bytes()), ("six.csv", text.as_bytes())], |_| ())),
 ];
 
+/// Only a list of machines has no end mark. Cut between two records, it must name the units that then lack one.
 #[test]
-fn a_cut_file_is_refused_unless_it_ends_between_whole_parts() {
-    let whole = numbers(clean().study.grid());
+fn a_cut_file_is_refused_or_gives_the_whole_study_or_warns_of_what_is_lost() {
     for (kind, (text, import)) in KINDS.into_iter().enumerate() {
+        let whole = import(text).unwrap();
         for (end, _) in text.char_indices() {
             let (kept, Ok(cut)) = (&text[..end], import(&text[..end])) else { continue };
             let last = kept.trim_end().lines().last().unwrap();
-            let between_parts = match kind {
-                0..=2 => {
-                    last.split(' ').next() == Some("0")
-                        && cut.summary.warnings.iter().any(|w| w.contains("ends before"))
-                }
-                3 => false,
+            let between_records = match kind {
+                0..=3 => false,
                 4 => last.ends_with('/'),
                 5 => last.trim_end_matches(';').ends_with(']'),
                 _ => last.matches(',').count() == 7,
             };
-            let complete =
-                || numbers(cut.study.grid()).iter().zip(&whole).all(|(a, b)| (a - b).abs() <= 1e-8 * b.abs());
+            let names_a_loss = |warning: &String| {
+                ["no machine record", "No governor"].iter().any(|loss| warning.contains(loss))
+                    && !whole.summary.warnings.contains(warning)
+            };
             assert!(
-                between_parts || (cut.study.grid().generators.len() == 3 && complete()),
+                cut.study.grid() == whole.study.grid()
+                    || between_records && cut.summary.warnings.iter().any(names_a_loss),
                 "taken for whole:\n{kept}"
             );
         }

@@ -86,7 +86,7 @@ fn sections_follow_their_order_and_not_their_labels() {
     let early = &RAW[..RAW.find("0 / END OF AREA").unwrap()];
     let without_shunt = psse(&edit(RAW, "'',15.0", "'',0.0"), DYR).unwrap();
     assert_same(&psse(&format!("{early}Q\n"), DYR).unwrap(), &without_shunt);
-    says(&psse(early, DYR).unwrap().summary.warnings, "ends before its area data");
+    refused(psse(early, DYR), "ends before its area data");
 }
 
 #[test]

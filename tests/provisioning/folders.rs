@@ -68,9 +68,9 @@ fn a_run_that_would_be_refused_is_not_provisioned() {
     let two_sites = study().rsplit_once("[[site]]").unwrap().0.to_owned();
     for (study, privacy, cause) in [
         (study(), "plain", "no deployment runs it"),
-        (two_sites, "sealed", "at least 3 sites"),
-        (study() + "min_privacy = \"sealed\"", "masked", "site \"北\" demands `sealed`"),
-        (study() + "min_peers = 3", "masked", "3 peers"),
+        (two_sites, "sealed", "at least three sites"),
+        (study() + "min_privacy = \"sealed\"", "masked", "site \"北\" demands privacy `sealed`"),
+        (study() + "min_peers = 3", "masked", "3 other sites"),
     ] {
         let desk = Desk::new(&study);
         desk.run("provision study.toml --out run --privacy", &[privacy]).exits(2).says(cause);

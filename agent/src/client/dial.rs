@@ -70,8 +70,12 @@ impl Dialer {
     }
 
     pub(super) fn unreachable(&self, why: &str) -> Error {
-        Error::failure(format!("cannot reach the coordinator at {self}: {why}"))
-            .remedy("check that it runs, and that it listens on an address that this machine can reach")
+        let remedy = if self.in_process {
+            "allow two open files for each site (`ulimit -n`), or use --transport memory"
+        } else {
+            "check that it runs, and that it listens on an address that this machine can reach"
+        };
+        Error::failure(format!("cannot reach the coordinator at {self}: {why}")).remedy(remedy)
     }
 
     fn settle(&self, trouble: Trouble) -> Error {

@@ -135,7 +135,7 @@ impl<'a> Memory<'a> {
         let Some(store) = &self.store else { return Ok(()) };
         match self.ending().filter(|ending| ending.converged).and_then(|ending| ending.settings) {
             Some(settings) => {
-                let entry = SiteSettings { name: self.agent.name.clone(), bus: self.agent.bus, settings };
+                let entry = SiteSettings::new(self.agent.name.clone(), self.agent.bus, settings);
                 files::write(&store.path(Agent::SETTINGS_FILE), files::to_json(&entry)?)
             }
             None => store.remove(Agent::SETTINGS_FILE),

@@ -38,6 +38,7 @@ const FAREWELL: Duration = Duration::from_secs(2);
 
 /// A site, as its own file and certificate describe it.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Agent {
     /// Its name in the study.
     pub name: String,
@@ -73,6 +74,18 @@ pub struct Ending {
 impl Agent {
     /// The name of the settings in the state folder.
     pub const SETTINGS_FILE: &str = "settings.json";
+
+    /// The site `name`, on a grid with this nominal frequency and base.
+    pub fn new(
+        name: String,
+        bus: u64,
+        frequency_hz: f64,
+        base_mva: f64,
+        private: Private,
+        identity: Identity,
+    ) -> Self {
+        Self { name, bus, base_mva, frequency_hz, private, identity }
+    }
 
     /// Takes part in a run, and gives up when the coordinator is out of reach for longer than `grace`.
     ///

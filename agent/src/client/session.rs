@@ -83,8 +83,8 @@ impl<'a> Session<'a> {
             self.epoch = Epoch::Open(site, None);
             return Ok(pb::Ready::default());
         }
-        if roster.len() < Privacy::FEWEST_SITES && self.memory.is_stored() {
-            tracing::warn!("masks hide nothing in a sum of {}", roster.len());
+        if self.memory.is_stored() {
+            privacy.warn_of_few_sites(roster.len());
         }
         let (exchange, key) = Exchange::begin(&self.agent.identity, epoch.id, *privacy, &roster, own)?;
         self.epoch = Epoch::Keyed(site, exchange);

@@ -28,6 +28,7 @@ const USUAL_DIFFERENCE: f64 = 0.01;
 
 /// A site's choice of differential privacy.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Noise {
     /// The budget ε, split evenly among the protected numbers.
     pub epsilon: f64,
@@ -57,6 +58,11 @@ impl Noise {
         "limits.shaping_time.high",
         "limits.min_net_damping",
     ];
+
+    /// The budget ε, with the default δ and differences.
+    pub fn new(epsilon: f64) -> Self {
+        Self { epsilon, delta: Self::DEFAULT_DELTA, hide: None }
+    }
 
     /// The difference Δ to hide in each protected quantity, with the defaults that follow from the public `terms`.
     pub fn differences(&self, terms: &Terms) -> BTreeMap<String, f64> {

@@ -20,6 +20,16 @@ const ROUNDING: f64 = 1e-13;
 /// A setting this close to a limit, in shares, rests on it.
 const RESTING: f64 = 1e-11;
 
+/// Floors on the sizes, in shares, so that a small setting can grow in few steps.
+const LEAST_INERTIA_SIZE: f64 = 0.1;
+const LEAST_DAMPING_SIZE: f64 = 0.3;
+
+/// What a step in each setting is measured against.
+pub fn size(u: Vector4<f64>) -> Vector4<f64> {
+    let damping = u[DAMPING].max(LEAST_DAMPING_SIZE);
+    Vector4::new(u[INERTIA].max(LEAST_INERTIA_SIZE), damping, damping.max(u[GAIN]), u[TIME])
+}
+
 /// Scaled limits, tightened so that each of them is attained.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Region {

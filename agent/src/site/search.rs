@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cost::CostModel;
 use super::qp::Active;
-use super::region::{DAMPING, GAIN, INERTIA, TIME};
+use super::region::size;
 use super::subproblem::Subproblem;
 use super::{Facts, finite, malformed, require, stored};
 
@@ -22,16 +22,6 @@ pub struct Search {
     active: Active,
     /// The convexification around the accepted settings, until its step gets a verdict.
     subproblem: Option<Subproblem>,
-}
-
-/// Floors on the sizes, in shares, so that a small setting can grow in few steps.
-const LEAST_INERTIA_SIZE: f64 = 0.1;
-const LEAST_DAMPING_SIZE: f64 = 0.3;
-
-/// What a step in each setting is measured against.
-pub fn size(u: Vector4<f64>) -> Vector4<f64> {
-    let damping = u[DAMPING].max(LEAST_DAMPING_SIZE);
-    Vector4::new(u[INERTIA].max(LEAST_INERTIA_SIZE), damping, damping.max(u[GAIN]), u[TIME])
 }
 
 impl Search {

@@ -19,8 +19,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cost::CostModel;
 use super::qp::{Active, Hold, Room};
-use super::region::{DAMPING, GAIN, TIME};
-use super::search::size;
+use super::region::{DAMPING, GAIN, TIME, size};
 use super::{Facts, stored};
 
 /// The least curvature of the convex model, against a site's cost of about 1 and steps of its settings' size.

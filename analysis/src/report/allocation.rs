@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use gridshape_agent::Limit;
 use gridshape_study::Quantity::{self, Damping, Inertia, Power};
 
 use super::evidence::{EVEN_SPLIT, Evidence, THIS_ALLOCATION};
-use super::limits::{Limit, WORDS};
+use super::limits::{WORDS, words};
 use super::markup::{self, WIDTH, figure, number, paragraph, percent};
 use crate::plot::{self, Axis, Chart, Colour, Marker, Series};
 
@@ -89,9 +90,9 @@ fn table(evidence: &Evidence) -> String {
                 row.extend((quantity != Quantity::Time).then(|| evidence.scaled(quantity, value)));
             }
             let broken =
-                evidence.limits.broken(site).into_iter().map(|limit| format!("BREAKS its {}", limit.words()));
+                evidence.limits.broken(site).into_iter().map(|limit| format!("BREAKS its {}", words(limit)));
             let limits: Vec<String> =
-                broken.chain(evidence.limits.binding(site).into_iter().map(Limit::words)).collect();
+                broken.chain(evidence.limits.binding(site).into_iter().map(words)).collect();
             row.extend(evidence.limits.known.then(|| limits.join(", ")));
             row
         });

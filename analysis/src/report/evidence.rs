@@ -89,7 +89,7 @@ impl<'a> Evidence<'a> {
         };
         Ok(Self {
             h2_squared: study.model().cost(settings)?.h2_squared,
-            limits: Standing::of(study, settings)?,
+            limits: Standing::of(study, settings),
             widest_swing: (swinging != bus).then(|| Loss::follow(&simulation, swinging)).transpose()?,
             generator_peaks: generator_peaks?,
             worst_duties: worst_duties?,

@@ -7,22 +7,12 @@ use super::*;
 
 /// Generators on buses 1.., then one site, with bus 99 to spare.
 fn model(generators: &[[f64; 4]], lines: &[(u64, u64, f64)]) -> Model {
-    let generator = |(bus, &[inertia, damping, turbine_gain, turbine_time]): (u64, &[f64; 4])| Generator {
-        bus,
-        inertia,
-        damping,
-        turbine_gain,
-        turbine_time,
-    };
-    let grid = Grid {
-        name: "test".into(),
-        frequency_hz: 50.0,
-        base_mva: 100.0,
-        spec: Spec { imbalance: 0.5, rocof: 0.01, steady_state: 0.01, shaping_tolerance: 1e-3 },
-        generators: (1..).zip(generators).map(generator).collect(),
-        sites: vec![Place { name: "site".into(), bus: generators.len() as u64 + 1, operator: None }],
-        lines: lines.iter().map(|&(from, to, weight)| Line { from, to, weight }).collect(),
-    };
+    let generator =
+        |(bus, &[m, d, gain, time]): (u64, &[f64; 4])| Generator::new(bus, m, d).with_turbine(gain, time);
+    let mut grid = Grid::new("test".into(), 50.0, 100.0, Spec::new(0.5, 0.01, 0.01));
+    grid.generators = (1..).zip(generators).map(generator).collect();
+    grid.sites = vec![Place::new("site".into(), generators.len() as u64 + 1, None)];
+    grid.lines = lines.iter().map(|&(from, to, weight)| Line { from, to, weight }).collect();
     Model::new(grid).unwrap()
 }
 

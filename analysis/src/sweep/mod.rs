@@ -94,10 +94,13 @@ pub fn sweep(study: &Study, options: &Options, progress: &(dyn Fn(usize) + Sync)
 /// Each site's private part with this budget, its own `delta` and `hide`, and no demands on the run.
 fn with_noise(study: &Study, epsilon: Option<f64>) -> Vec<Private> {
     let site = |private: &Private| {
-        let (delta, hide) =
-            private.noise.clone().map_or((Noise::DEFAULT_DELTA, None), |own| (own.delta, own.hide));
-        let noise = epsilon.map(|epsilon| Noise { epsilon, delta, hide });
-        Private { limits: private.limits, price: private.price, noise, ..Private::default() }
+        let mut site = Private::new(private.limits, private.price);
+        site.noise = epsilon.map(|epsilon| {
+            let mut noise = private.noise.clone().unwrap_or(Noise::new(epsilon));
+            noise.epsilon = epsilon;
+            noise
+        });
+        site
     };
     study.private().iter().map(site).collect()
 }

@@ -5,7 +5,7 @@ use std::time::Instant;
 use gridshape_common::{Allocation, Error, Iteration, Privacy, Result, masks};
 use gridshape_proto::v1::{self as pb, from_site, to_site};
 
-use super::hub::Hub;
+use super::hub::{Hub, wrong_kind};
 use super::{Flow, Halt, Options, Run, Served};
 use crate::Outcome;
 use crate::transcript::{Entry, RoundTrip};
@@ -242,10 +242,6 @@ fn check_ready(reply: &from_site::Body, epoch: &pb::Epoch, masked: bool) -> Resu
         }
         _ => Ok(()),
     }
-}
-
-pub(super) fn wrong_kind() -> Error {
-    Error::failure("it is not of the kind that was asked for")
 }
 
 /// Never zero, which stands for none.

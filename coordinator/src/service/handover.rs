@@ -8,7 +8,8 @@ use std::time::Duration;
 use gridshape_common::{Allocation, Error, Result, Status};
 use gridshape_proto::v1::{self as pb, from_site, to_site};
 
-use super::conductor::{Conductor, random_id, wrong_kind};
+use super::conductor::{Conductor, random_id};
+use super::hub::wrong_kind;
 use super::run::Decision;
 use super::{Flow, Halt};
 use crate::Outcome;

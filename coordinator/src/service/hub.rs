@@ -7,15 +7,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use gridshape_common::Result;
 use gridshape_common::identity::Removed;
+use gridshape_common::{Error, Result};
 use gridshape_proto::v1::{self as pb, from_site, to_site};
 use prost::Message;
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Interval, MissedTickBehavior};
 use tonic::Status;
 
-use super::rpc::{Desk, Greeting, given_up};
+use super::rpc::{Desk, Event, Greeting, Happening, given_up};
 use super::seat::{Link, Seat};
 use super::{Flow, Halt, Options, Run};
 use crate::transcript::{Entry, Writer};
@@ -31,20 +31,6 @@ const LEAST_PATIENCE: Duration = Duration::from_secs(10);
 const FAREWELL: Duration = Duration::from_secs(2);
 /// How many sites a line of the log names.
 const MOST_NAMES: usize = 12;
-
-/// News from a stream's task.
-pub struct Event {
-    pub site: usize,
-    pub stream: u64,
-    pub what: Happening,
-}
-
-pub enum Happening {
-    TurnedAway(String),
-    Joined(Box<(Link, Greeting)>),
-    Said(pb::FromSite),
-    Ended(Status),
-}
 
 pub struct Hub {
     pub seats: Vec<Seat>,
@@ -197,7 +183,7 @@ impl Hub {
         check: impl Fn(&from_site::Body) -> Result<()>,
     ) -> Result<Option<from_site::Body>> {
         let Some(reply) = self.seats[site].reply.take() else { return Ok(None) };
-        let verdict = reply.body.as_ref().map_or_else(|| Err(super::conductor::wrong_kind()), check);
+        let verdict = reply.body.as_ref().map_or_else(|| Err(wrong_kind()), check);
         // The conductor records a round's answers together.
         if verdict.is_err() || !matches!(reply.body, Some(from_site::Body::Answer(_))) {
             self.record_received(site, &reply)?;
@@ -329,4 +315,8 @@ impl Hub {
 
 fn replaced() -> Status {
     Status::already_exists("a newer connection of the same site has taken its place")
+}
+
+pub fn wrong_kind() -> Error {
+    Error::failure("it is not of the kind that was asked for")
 }

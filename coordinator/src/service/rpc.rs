@@ -22,7 +22,6 @@ use tonic_health::ServingStatus;
 use tonic_health::pb::health_server::HealthServer;
 use tonic_health::server::{HealthReporter, HealthService};
 
-use super::hub::{Event, Happening};
 use super::metrics;
 use super::seat::{Link, Outbox};
 
@@ -30,6 +29,20 @@ use super::seat::{Link, Outbox};
 const GREETING_PATIENCE: Duration = Duration::from_secs(30);
 
 type Answered<T> = std::result::Result<T, Status>;
+
+/// News from a stream's task.
+pub struct Event {
+    pub site: usize,
+    pub stream: u64,
+    pub what: Happening,
+}
+
+pub enum Happening {
+    TurnedAway(String),
+    Joined(Box<(Link, Greeting)>),
+    Said(pb::FromSite),
+    Ended(Status),
+}
 
 /// What the connections' tasks share.
 #[derive(Clone)]

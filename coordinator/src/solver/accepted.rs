@@ -6,8 +6,7 @@ use gridshape_grid::Grid;
 use serde::{Deserialize, Serialize};
 
 use super::errors::Errors;
-use super::problem::{Context, Problem};
-use super::search::Reply;
+use super::problem::{Context, Problem, Reply};
 
 /// Settings that the sites disclosed.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -104,15 +103,11 @@ impl Accepted {
 
     /// Adds a line to the history; with no `trust_region`, that of the line before.
     pub fn record(&mut self, context: &Context, trust_region: Option<f64>) {
-        self.history.push(Iteration {
-            iteration: self.history.len() as u32,
-            objective: self.cost / context.problem.scaling.weight() + context.problem.modelled_cost,
-            shaping_mismatch: self.errors.mismatch(),
-            trust_region: trust_region
-                .or(self.history.last().map(|last| last.trust_region))
-                .unwrap_or_default(),
-            rounds: context.rounds,
-        });
+        let objective = self.cost / context.problem.scaling.weight() + context.problem.modelled_cost;
+        let mut line = Iteration::new(self.history.len() as u32, objective, self.errors.mismatch());
+        line.trust_region = trust_region.or(self.history.last().map(|last| last.trust_region)).unwrap_or(0.0);
+        line.rounds = context.rounds;
+        self.history.push(line);
     }
 
     pub fn describe(&self, grid: &Grid, allocation: &mut Allocation) {

@@ -53,8 +53,7 @@ pub fn infeasible(grid: &Grid, reach: Option<(Reach, [f64; 4])>) -> Allocation {
     let range = |own: f64, [least, most]: [f64; 2]| {
         [most, least].map(|sites| Some(imbalance / (own + sites)).filter(|end| end.is_finite() && *end > 0.0))
     };
-    let attainable =
-        Attainable { rocof: range(own_inertia, reach.inertia), steady_state: range(own_damping, damping) };
+    let attainable = Attainable::new(range(own_inertia, reach.inertia), range(own_damping, damping));
 
     let mut sentences: Vec<String> =
         [inertia_fault(grid, &reach), damping_fault(grid, &reach)].into_iter().flatten().collect();

@@ -31,8 +31,8 @@ pub use outcome::Outcome;
 pub use plan::Plan;
 pub use problem::{public_terms, terms};
 
-use problem::{Context, Problem};
-use search::{Reply, Search};
+use problem::{Context, Problem, Reply};
+use search::Search;
 
 /// How many starts share a round, which bounds the size of a message.
 const STARTS_AT_ONCE: usize = 16;

@@ -1,4 +1,4 @@
-//! What stays the same through a run.
+//! What stays the same through a run, and what a search is given in each round.
 
 use gridshape_common::shaping::{self, Basis};
 use gridshape_common::{Privacy, Result, Scaling, Settings};
@@ -30,6 +30,12 @@ pub struct Context<'a> {
     pub model: &'a Model,
     pub problem: &'a Problem,
     pub rounds: u64,
+}
+
+/// The summed terms that answer a search's order, and the candidates if it asked (`None` for a held site).
+pub struct Reply {
+    pub terms: Vec<f64>,
+    pub candidates: Vec<Option<Settings>>,
 }
 
 impl Problem {

@@ -14,15 +14,9 @@ use serde::{Deserialize, Serialize};
 use super::accepted::Accepted;
 use super::descent::{Aim, Descent, Next};
 use super::feasibility::{Advice, BALL, Feasibility};
-use super::problem::{Context, Problem};
+use super::problem::{Context, Problem, Reply};
 use super::settle::Settle;
 use super::starts;
-
-/// The summed terms that answer a search's order, and the candidates if it asked (`None` for a held site).
-pub struct Reply {
-    pub terms: Vec<f64>,
-    pub candidates: Vec<Option<Settings>>,
-}
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 enum Stage {
@@ -220,7 +214,7 @@ impl Search {
                 let ending = if descent.is_stationary() { Ending::Stationary } else { Ending::Exhausted };
                 let scaling = &context.problem.scaling;
                 let price = |k: usize| descent.prices()[k] / (scaling.weight() * scaling.unit()[k]);
-                self.optimised = Some((ending, Prices { inertia: price(0), damping: price(1) }));
+                self.optimised = Some((ending, Prices::new(price(0), price(1))));
             }
             _ => return Stage::Descend(descent),
         }

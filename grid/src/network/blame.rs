@@ -2,14 +2,17 @@
 //!
 //! Some pattern of angles then stores no energy, or less. The culprit is the line that takes the most away.
 
-use faer::{Mat, MatRef, Side};
+use faer::{Mat, MatMut, MatRef, Side};
 
 use super::graph::Graph;
-use super::interior::Interior;
 use crate::NetworkFault;
 
 /// The fault of a `reduced` Laplacian with a negative eigenvalue, or with a second zero one.
-pub(super) fn indefinite(graph: &Graph, interior: &Interior, reduced: MatRef<f64>) -> NetworkFault {
+pub(super) fn indefinite(
+    graph: &Graph,
+    reduced: MatRef<f64>,
+    solve_interior: impl Fn(MatMut<f64>),
+) -> NetworkFault {
     let n = graph.devices;
     let Ok(eigen) = reduced.submatrix(0, 0, n - 1, n - 1).self_adjoint_eigen(Side::Lower) else {
         return singular(graph, None);
@@ -18,7 +21,7 @@ pub(super) fn indefinite(graph: &Graph, interior: &Interior, reduced: MatRef<f64
     let pull =
         |bus| graph.neighbours(bus).iter().filter(|(to, _)| *to < n).map(|&(to, w)| w * angles[to]).sum();
     let mut inside = Mat::from_fn(graph.interior_buses(), 1, |i, _| pull(n + i));
-    interior.solve(inside.as_mut());
+    solve_interior(inside.as_mut());
     angles.extend(inside.col_as_slice(0));
     worst_line(graph, |from, to| (angles[from] - angles[to]).powi(2))
 }

@@ -44,7 +44,7 @@ impl Network {
         let mut laplacian = eliminate(&graph, &interior);
         let reduced = MatRef::from_column_major_slice(&laplacian, n, n);
         let Some(root) = square_root(reduced, &graph) else {
-            return Err(blame::indefinite(&graph, &interior, reduced));
+            return Err(blame::indefinite(&graph, reduced, |powers| interior.solve(powers)));
         };
         laplacian.iter_mut().for_each(|entry| *entry *= speed);
         Ok(Self { graph, interior, laplacian, root: root * speed.sqrt() })

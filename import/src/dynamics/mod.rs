@@ -75,8 +75,7 @@ pub(crate) fn generators(case: &Case, default_damping: f64) -> BTreeMap<usize, G
     let mut generators = BTreeMap::new();
     for (unit, machine) in machines(&case.units) {
         let bus = case.buses[unit.node].number;
-        let none = Generator { bus, inertia: 0.0, damping: 0.0, turbine_gain: 0.0, turbine_time: 0.0 };
-        let total = generators.entry(unit.node).or_insert(none);
+        let total = generators.entry(unit.node).or_insert(Generator::new(bus, 0.0, 0.0));
         let damping = Some(machine.total_damping()).filter(|damping| *damping > 0.0);
         total.inertia += 2.0 * machine.inertia_constant * machine.mva / case.base_mva;
         total.damping += damping.unwrap_or(default_damping * machine.mva) / case.base_mva;
@@ -134,6 +133,10 @@ pub(crate) fn report(case: &Case, default_damping: f64, summary: &mut Summary) {
         ));
     }
     let faults = [
+        (
+            select(&|m| m.governor.is_none() && m.unknown_governor.is_none()),
+            "No governor of a known model in the data, so no turbine gain",
+        ),
         (with_governor(|g| g.gain == 0.0), "A governor gain of zero, so no frequency response"),
         (
             with_governor(|g| g.gain != 0.0 && !g.has_droop()),

@@ -163,7 +163,9 @@ impl<'a> Search<'a> {
 
     fn line(&self, iteration: u32) -> Iteration {
         let Point { objective, mismatch, .. } = self.point;
-        Iteration { iteration, objective, shaping_mismatch: mismatch, trust_region: self.radius, rounds: 0 }
+        let mut line = Iteration::new(iteration, objective, mismatch);
+        line.trust_region = self.radius;
+        line
     }
 
     fn result(&self, stop: Stop, history: Vec<Iteration>) -> Allocation {

@@ -26,13 +26,8 @@ fn awkward(seed: u64) -> Study {
             let (inertia, damping, time) =
                 (ends(share.inertia), ends(share.damping), ends(share.shaping_time));
             let gain = [0.0, ends(share.shaping_gain)[1] * f64::from(rng.random_bool(0.9))];
-            site.limits = Limits {
-                inertia: Some(inertia),
-                damping: Some(damping),
-                shaping_gain: Some(gain),
-                shaping_time: Some(time),
-                min_net_damping: Some(rng.random_range(0.01..0.45) * share.damping),
-            };
+            let net = rng.random_range(0.01..0.45) * share.damping;
+            site.limits = Limits::new([inertia, damping, gain, time].map(Some), Some(net));
         }
     })
 }

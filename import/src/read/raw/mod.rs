@@ -37,12 +37,12 @@ const HANDED_ON: [(Section, &str); 10] = [
 /// The format's name with its revision, and the case.
 pub(super) fn read(text: &str, summary: &mut Summary) -> Result<(String, Case)> {
     let (header, body) = header::read(text, summary)?;
-    let mut sections = sections::read(body, header.revision, summary)?;
+    let (mut sections, cut) = sections::read(body, header.revision, summary)?;
     records::clean(&mut sections, &header, summary)?;
     let (clean, origins) = write(&header, &sections);
     let origin = |line: usize| origins.get(line - 1).copied().unwrap_or(1);
     let mut case = powerio::parse("grid.raw", &clean, origin)?.into_case(summary)?;
-    case.frequency_hz = header.frequency_hz;
+    (case.frequency_hz, case.cut) = (header.frequency_hz, cut);
     leave_out_devices(&sections, &mut case, summary);
     Ok((format!("PSS/E RAW revision {}", header.revision), case))
 }

@@ -68,7 +68,12 @@ const ORDER: [(Section, &str, [u32; 2]); 23] = [
 
 const IF_CUT: &str = "get the whole file; if this is all of it, end it with a line that holds Q";
 
-pub(super) fn read<'a>(body: Vec<Line<'a>>, revision: u32, summary: &mut Summary) -> Result<Sections<'a>> {
+/// The sections, and the error for a file that stops between two of them, should the rest prove to be needed.
+pub(super) fn read<'a>(
+    body: Vec<Line<'a>>,
+    revision: u32,
+    summary: &mut Summary,
+) -> Result<(Sections<'a>, Option<Error>)> {
     let last_line = body.last().map_or(1, |line| line.number);
     let (mut lines, mut sections) = (body.into_iter().peekable(), Sections::new());
     for (section, name, _) in ORDER.into_iter().filter(|(.., [from, to])| (*from..=*to).contains(&revision)) {
@@ -84,11 +89,12 @@ pub(super) fn read<'a>(body: Vec<Line<'a>>, revision: u32, summary: &mut Summary
             Some(end) => check_label(&end, section, name, records.len(), summary),
             None if section > Section::SwitchedShunt => break,
             None if records.is_empty() && section > Section::Transformer => {
-                summary.warnings.push(format!(
-                    "The file ends before its {name} data, with no Q. If it was cut there, any later DC lines, \
-                     FACTS devices and switched shunts are missing."
-                ));
-                break;
+                let end = format!("file ends before its {name} data, with no Q");
+                summary
+                    .warnings
+                    .push(format!("The {end}. The stored voltages solve the power flow without the rest."));
+                let cause = format!("the {end}, so it may be cut short and lack DC lines or switched shunts");
+                return Ok((sections, Some(Error::input(cause).at_line(last_line).remedy(IF_CUT))));
             }
             None => {
                 let cause = format!("the file is cut short: its {name} data has no end");
@@ -96,7 +102,7 @@ pub(super) fn read<'a>(body: Vec<Line<'a>>, revision: u32, summary: &mut Summary
             }
         }
     }
-    Ok(sections)
+    Ok((sections, None))
 }
 
 fn is_terminator(line: &Line) -> bool {
