@@ -3,7 +3,7 @@
 use gridshape_common::{Error, Result};
 use num_complex::Complex64;
 
-use crate::dynamics::Machine;
+use crate::dynamics::machine::Machine;
 
 /// A bus's part in the power flow. Of two merged buses, the later role wins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

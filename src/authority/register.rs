@@ -8,7 +8,7 @@ use gridshape_common::identity::{
 };
 use gridshape_common::{Error, Result, files};
 
-use crate::provision::COORDINATOR;
+use crate::provision::folder::COORDINATOR;
 
 const ISSUED: &str = "issued";
 

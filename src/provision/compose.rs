@@ -5,7 +5,7 @@ use std::path::Path;
 use gridshape_common::identity::Trust;
 use gridshape_common::{Result, files};
 
-use super::COORDINATOR;
+use super::folder::COORDINATOR;
 use super::workload::{IMAGE_USER, MOUNT, Workload, yaml};
 
 pub const FILE: &str = "compose.yaml";

@@ -16,6 +16,11 @@ use gridshape_study::{SiteFile, Study};
 use super::address::Url;
 use super::config::{CoordinatorConfig, read_url, write_url};
 
+pub const AUTHORITY: &str = "authority";
+pub const COORDINATOR: &str = "coordinator";
+pub const SITES: &str = "sites";
+pub const OBSERVER: &str = "observer";
+
 pub const STUDY_FILE: &str = "study.toml";
 pub const COORDINATOR_FILE: &str = "coordinator.toml";
 pub const SITE_FILE: &str = "site.toml";

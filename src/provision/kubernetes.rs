@@ -7,7 +7,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use gridshape_common::{Result, files};
 
-use super::COORDINATOR;
+use super::folder::COORDINATOR;
 use super::staging::Staging;
 use super::workload::{IMAGE_USER, MOUNT, Workload, yaml};
 

@@ -18,15 +18,10 @@ use gridshape_study::{SiteFile, Study};
 
 use self::address::Url;
 use self::config::CoordinatorConfig;
-use self::folder::{CoordinatorFolder, ObserverFolder, SiteFolder};
+use self::folder::{AUTHORITY, COORDINATOR, CoordinatorFolder, OBSERVER, ObserverFolder, SITES, SiteFolder};
 use self::staging::Staging;
 use crate::authority::Register;
 use crate::output;
-
-pub const AUTHORITY: &str = "authority";
-pub const COORDINATOR: &str = "coordinator";
-const SITES: &str = "sites";
-const OBSERVER: &str = "observer";
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -13,7 +13,7 @@ use crate::support::{EXAMPLE, gridshape, run};
 fn with_no_arguments_it_shows_progress_and_a_verdict() {
     let folder = tempfile::tempdir().unwrap();
     let ran = run(&folder, &["solve"]).exits(0).says("trust region");
-    for text in ["harbour", "MW·s", "MW/Hz", "even split", "local optimum", "--out DIR"] {
+    for text in ["harbour", "MW·s", "MW/Hz", "even split", "local optimum", "--starts", "--out DIR"] {
         assert!(ran.stdout.contains(text), "{text} is not in {}", ran.stdout);
     }
     assert_eq!((ran.stdout.matches(" holds  ").count(), ran.stdout.matches("FAILS").count()), (5, 0));

@@ -1,7 +1,7 @@
 //! From the searches' endings to one result, with the reason for it.
 
 use gridshape_common::text::significant;
-use gridshape_common::{Allocation, Status};
+use gridshape_common::{Allocation, Privacy, Status};
 use gridshape_grid::Grid;
 use serde::{Deserialize, Serialize};
 
@@ -42,8 +42,17 @@ pub fn best(grid: &Grid, problem: &Problem, searches: &[Search]) -> Outcome {
         }
     };
     let order = |a: &Outcome, b: &Outcome| rank(a).0.cmp(&rank(b).0).then(rank(a).1.total_cmp(&rank(b).1));
-    let best = searches.iter().filter_map(outcome).min_by(order);
-    best.unwrap_or_else(|| Outcome { allocation: diagnosis::infeasible(grid, None), start: 0 })
+    let Some(mut best) = searches.iter().filter_map(outcome).min_by(order) else {
+        return Outcome { allocation: diagnosis::infeasible(grid, None), start: 0 };
+    };
+    // A sealed run has one search, however many starts its reference had.
+    if best.allocation.status == Status::Converged
+        && searches.len() == 1
+        && problem.privacy != Privacy::Sealed
+    {
+        best.allocation.reason += " Another may be a few percent lower; --starts 16 looks for it.";
+    }
+    best
 }
 
 fn result(grid: &Grid, problem: &Problem, search: &Search, ending: &Ending) -> Allocation {

@@ -9,7 +9,8 @@ use std::collections::{BTreeMap, HashMap};
 use gridshape_common::{Error, Result};
 
 use super::governors::{self, Values};
-use super::{Governor, Machine, names, report_unknown_model};
+use super::machine::{Governor, Machine};
+use super::{names, report_unknown_model};
 use crate::case::Unit;
 use crate::read::fields::Line;
 use crate::summary::{Summary, count, listed};

@@ -2,8 +2,8 @@
 //!
 //! For blocks in series, the time is the lags and delays less the leads. `[T]` stands for `1 + sT`.
 
-use super::Governor;
 use super::hydro::Transfer;
+use super::machine::Governor;
 
 /// A record's value at a position counted from 1.
 pub(super) type Values<'a> = &'a dyn Fn(usize) -> f64;

@@ -5,7 +5,8 @@ use std::collections::{HashMap, HashSet};
 use gridshape_common::text::spreadsheet_text;
 use gridshape_common::{Error, Result};
 
-use super::{Governor, Machine, rated};
+use super::machine::{Governor, Machine};
+use super::rated;
 use crate::case::{Case, Unit};
 use crate::summary::{Summary, count, figure, listed, rounded};
 use crate::table::{Row, Table};

@@ -8,7 +8,7 @@ use num_complex::Complex64;
 
 use super::matlab::{Row, Statement};
 use crate::case::{Branch, Bus, Case, Role, Unit};
-use crate::dynamics::{Governor, Machine};
+use crate::dynamics::machine::{Governor, Machine};
 use crate::summary::{Summary, count, listed};
 
 /// PSAT's default system base.
