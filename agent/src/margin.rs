@@ -1,5 +1,7 @@
 //! How far settings stand inside a site's limits.
 
+use std::fmt;
+
 use gridshape_common::Settings;
 use gridshape_proto::v1::Terms;
 
@@ -20,6 +22,17 @@ pub enum Limit {
     High(usize),
     /// The least damping less shaping gain.
     NetDamping,
+}
+
+impl fmt::Display for Limit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let words = |k: usize| Settings::NAMES[k].replace('_', " ");
+        match *self {
+            Self::Low(k) => write!(f, "lowest {}", words(k)),
+            Self::High(k) => write!(f, "highest {}", words(k)),
+            Self::NetDamping => f.write_str("lowest net damping"),
+        }
+    }
 }
 
 /// Where settings stand against one limit.

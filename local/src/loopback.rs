@@ -18,7 +18,6 @@ use tokio::runtime::{Builder, Runtime};
 use tokio::task::JoinSet;
 
 /// What a caller may add to a run. None of it changes the result.
-#[derive(Default)]
 pub struct Options<'a> {
     /// Where to record all that the coordinator sends and receives.
     pub transcript: Option<transcript::Writer>,
@@ -37,10 +36,8 @@ pub struct Finished {
     pub allocation: Allocation,
     /// Each site's own final settings. None if the run was interrupted or needed no round.
     pub settings: Option<Vec<Settings>>,
-    /// The bytes of the messages that an agent sent, on average.
-    pub bytes_sent: u64,
-    /// The bytes of the messages that an agent received, on average.
-    pub bytes_received: u64,
+    /// The bytes of the messages that an agent sent and received, on average.
+    pub bytes_per_agent: u64,
 }
 
 /// Each agent's index and final settings.
@@ -59,7 +56,7 @@ pub fn run(
 ) -> Result<Finished> {
     if let Some(outcome) = solver.outcome() {
         let allocation = outcome.allocation.clone();
-        return Ok(Finished { allocation, settings: None, bytes_sent: 0, bytes_received: 0 });
+        return Ok(Finished { allocation, settings: None, bytes_per_agent: 0 });
     }
     let (home, workers) =
         (runtime(&mut Builder::new_current_thread())?, runtime(&mut Builder::new_multi_thread())?);
@@ -79,12 +76,11 @@ pub fn run(
         let mean = |bytes: fn(&pb::SiteStatus) -> u64| {
             served.sites.iter().map(bytes).sum::<u64>() / positions.len() as u64
         };
-        let (bytes_sent, bytes_received) = (mean(|site| site.bytes_received), mean(|site| site.bytes_sent));
+        let bytes_per_agent = mean(|site| site.bytes_received) + mean(|site| site.bytes_sent);
         Ok(Finished {
             allocation: served.allocation,
             settings: settings.into_iter().collect(),
-            bytes_sent,
-            bytes_received,
+            bytes_per_agent,
         })
     })
 }

@@ -85,7 +85,7 @@ pub fn solve(
         Transport::Memory => (memory::run(study, plan, solver, sites, extras)?, None),
         Transport::Grpc => {
             let run = loopback::run(study, plan, solver, &acted_on, extras)?;
-            ((run.allocation, run.settings), Some(run.bytes_sent + run.bytes_received))
+            ((run.allocation, run.settings), Some(run.bytes_per_agent))
         }
     };
     if allocation.status == Status::Infeasible && !diagnosed && !crossed.is_empty() {

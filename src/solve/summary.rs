@@ -25,16 +25,17 @@ pub fn text(
     let grid = study.grid();
     let mut parts = Vec::new();
     if !allocation.sites.is_empty() {
-        let terms = match even_split_cost {
-            Some(even_split_cost) => Terms { even_split_cost, ..gridshape_coordinator::public_terms(grid) },
-            None => gridshape_coordinator::terms(study.model())?,
+        let terms = gridshape_coordinator::public_terms(grid);
+        let even_split_cost = match even_split_cost {
+            Some(known) => known,
+            None => gridshape_coordinator::terms(study.model())?.even_split_cost,
         };
         let positions: Vec<Position> =
             study.private().iter().map(|private| private.resolve(&terms)).collect();
         let settings: Vec<Settings> = allocation.sites.iter().map(|site| site.settings).collect();
         parts.push(settings_table(grid, &settings, &positions, &terms));
         parts.push(constraints(grid, &settings, &positions));
-        parts.push(saving(grid, allocation, &positions, terms.even_split_cost));
+        parts.push(saving(grid, allocation, &positions, even_split_cost));
     }
     let Allocation { status, reason, evaluations, rounds, .. } = allocation;
     parts.push(format!("Status: {status}, after {evaluations} evaluations and {rounds} rounds.\n{reason}\n"));

@@ -7,7 +7,7 @@ use gridshape_agent::Limit;
 use gridshape_study::Quantity::{self, Damping, Inertia, Power};
 
 use super::evidence::{EVEN_SPLIT, Evidence, THIS_ALLOCATION};
-use super::limits::{WORDS, words};
+use super::limits::WORDS;
 use super::markup::{self, WIDTH, figure, number, paragraph, percent};
 use crate::plot::{self, Axis, Chart, Colour, Marker, Series};
 
@@ -89,10 +89,9 @@ fn table(evidence: &Evidence) -> String {
                 row.push(number(value));
                 row.extend((quantity != Quantity::Time).then(|| evidence.scaled(quantity, value)));
             }
-            let broken =
-                evidence.limits.broken(site).into_iter().map(|limit| format!("BREAKS its {}", words(limit)));
+            let broken = evidence.limits.broken(site).into_iter().map(|limit| format!("BREAKS its {limit}"));
             let limits: Vec<String> =
-                broken.chain(evidence.limits.binding(site).into_iter().map(words)).collect();
+                broken.chain(evidence.limits.binding(site).iter().map(Limit::to_string)).collect();
             row.extend(evidence.limits.known.then(|| limits.join(", ")));
             row
         });

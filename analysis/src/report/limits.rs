@@ -44,11 +44,3 @@ impl Standing {
         margins.filter(|&&margin| self.known && test(margin)).map(|margin| margin.limit).collect()
     }
 }
-
-pub fn words(limit: Limit) -> String {
-    match limit {
-        Limit::Low(k) => format!("lowest {}", WORDS[k]),
-        Limit::High(k) => format!("highest {}", WORDS[k]),
-        _ => "lowest net damping".to_owned(),
-    }
-}
