@@ -1,7 +1,6 @@
-//! After a solve: simulation, report, privacy audit and sweeps.
+//! Is it right? Simulation, verdict and report.
 
-pub mod audit;
-mod plot;
 pub mod report;
 pub mod simulation;
-pub mod sweep;
+
+pub use gridshape_audit::{self as audit, sweep};

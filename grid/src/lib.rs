@@ -1,12 +1,5 @@
-//! The grid model: Kron reduction, the Gramian cost and its gradient.
+//! The grid's models.
 
-mod cost;
-mod dense;
-mod grid;
-mod model;
-mod network;
-#[cfg(test)]
-mod testing;
+pub mod paper;
 
-pub use grid::{Generator, Grid, Line, Place, Spec};
-pub use model::{Cost, Model, NetworkFault};
+pub use paper::{Cost, Generator, Grid, Line, Model, NetworkFault, Place, Spec};

@@ -251,12 +251,12 @@ fn attach_dynamics(path: &Path, network: &mut Network, summary: &mut Summary) ->
 
 /// Checks that the specification can be met, and writes out the sites' limits.
 fn finish(grid: Grid, sites: &[Site], summary: &mut Summary) -> Result<Study> {
-    if let Some(reason) = gridshape_coordinator::attainable(&grid) {
+    if let Some(reason) = gridshape_grid::paper::attainable(&grid) {
         return Err(Error::input(reason).remedy(
             "change the specification or the sites, or leave the specification out to have one chosen",
         ));
     }
-    let terms = gridshape_coordinator::public_terms(&grid);
+    let terms = gridshape_grid::paper::public_terms(&grid);
     let private: Vec<_> = sites.iter().map(|site| site.private(|private| private.resolve(&terms))).collect();
     spec::check_limits(&grid, &private.iter().map(|private| private.resolve(&terms)).collect::<Vec<_>>())?;
     let ([inertia, damping, gain], asked) =

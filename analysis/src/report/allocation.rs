@@ -9,7 +9,7 @@ use gridshape_study::Quantity::{self, Damping, Inertia, Power};
 use super::evidence::{EVEN_SPLIT, Evidence, THIS_ALLOCATION};
 use super::limits::WORDS;
 use super::markup::{self, WIDTH, figure, number, paragraph, percent};
-use crate::plot::{self, Axis, Chart, Colour, Marker, Series};
+use gridshape_plot::{self as plot, Axis, Chart, Colour, Marker, Series};
 
 /// As many sites as fit on a printed page.
 const SITES_PER_FIGURE: usize = 60;

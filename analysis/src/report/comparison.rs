@@ -5,7 +5,7 @@ use gridshape_study::Quantity::{Frequency, Rocof};
 use super::evidence::{Candidate, EVEN_SPLIT, Evidence, THIS_ALLOCATION};
 use super::frequency;
 use super::markup::{self, figure, number, paragraph, percent};
-use crate::plot::{Colour, Series};
+use gridshape_plot::{Colour, Series};
 
 pub fn section(evidence: &Evidence) -> String {
     let rows = evidence.candidates.iter().map(|candidate| row(evidence, candidate));

@@ -4,8 +4,8 @@ use gridshape_study::Quantity::{Frequency, Power};
 
 use super::evidence::{Evidence, Loss};
 use super::markup::{self, WIDTH, figure, percent};
-use crate::plot::{self, Axis, Chart, Colour, Series};
 use crate::simulation::{self, Response};
+use gridshape_plot::{self as plot, Axis, Chart, Colour, Series};
 
 /// The height of a plot over time, in pixels.
 const HEIGHT: f64 = 340.0;

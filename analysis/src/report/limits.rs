@@ -16,7 +16,7 @@ pub struct Standing {
 
 impl Standing {
     pub fn of(study: &Study, settings: &[Settings]) -> Self {
-        let terms = gridshape_coordinator::public_terms(study.grid());
+        let terms = gridshape_grid::paper::public_terms(study.grid());
         let sites = study.private().iter().zip(settings);
         Self {
             known: study.private().iter().any(|private| *private != Private::default()),

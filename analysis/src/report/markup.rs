@@ -3,7 +3,7 @@
 use gridshape_common::text::significant;
 use gridshape_grid::Grid;
 
-use crate::plot::escape;
+use gridshape_plot::escape;
 
 /// The width of the page's column, in pixels.
 pub const WIDTH: f64 = 900.0;

@@ -5,7 +5,7 @@ use gridshape_study::Quantity::{Damping, Inertia};
 
 use super::evidence::Evidence;
 use super::markup::{self, WIDTH, figure, notice, number, paragraph};
-use crate::plot::{self, Axis, Chart, Colour, Series};
+use gridshape_plot::{self as plot, Axis, Chart, Colour, Series};
 
 /// A recorded cost that differs by more than this fraction was not computed for this study and these settings.
 const SAME_COST: f64 = 1e-5;

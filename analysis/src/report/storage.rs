@@ -4,7 +4,7 @@ use gridshape_study::Quantity::Power;
 
 use super::evidence::Evidence;
 use super::markup::{self, WIDTH, figure, number, paragraph};
-use crate::plot::{self, Axis, Chart, Series};
+use gridshape_plot::{self as plot, Axis, Chart, Series};
 
 /// Up to this many sites get three plots in a row, and more get four.
 const FEW_SITES: usize = 12;

@@ -6,7 +6,6 @@
 mod accepted;
 mod consensus;
 mod descent;
-mod diagnosis;
 mod errors;
 mod feasibility;
 mod outcome;
@@ -26,10 +25,10 @@ use gridshape_proto::v1::{self as pb, task::Order};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-pub use diagnosis::attainable;
+pub use gridshape_grid::paper::{attainable, public_terms};
 pub use outcome::Outcome;
 pub use plan::Plan;
-pub use problem::{public_terms, terms};
+pub use problem::terms;
 
 use problem::{Context, Problem, Reply};
 use search::Search;

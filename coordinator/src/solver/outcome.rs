@@ -3,9 +3,9 @@
 use gridshape_common::text::significant;
 use gridshape_common::{Allocation, Privacy, Status};
 use gridshape_grid::Grid;
+use gridshape_grid::paper::diagnosis;
 use serde::{Deserialize, Serialize};
 
-use super::diagnosis;
 use super::feasibility::ACCEPTABLE;
 use super::problem::Problem;
 use super::search::{Ending, Search};

@@ -1,0 +1,1 @@
+//! Provisioning, the authority, and files for Compose, Kubernetes and systemd.

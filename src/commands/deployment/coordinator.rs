@@ -1,0 +1,135 @@
+//! `gridshape coordinator`.
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use gridshape_common::text::significant;
+use gridshape_common::{Allocation, Error, Privacy, Result, Status};
+use gridshape_coordinator::service::{self, Listener, Run};
+use gridshape_coordinator::{Plan, Progress, transcript};
+
+use crate::commands::deployment::provision::folder::CoordinatorFolder;
+use crate::commands::deployment::provision::{address, config};
+use crate::commands::{output, party};
+
+/// The network is no bottleneck for two threads, and the Gramians want the other cores.
+const NETWORK_THREADS: usize = 2;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The coordinator's folder, DIR/coordinator
+    folder: PathBuf,
+    /// The address to listen on, as 0.0.0.0:7443 [default: from coordinator.toml]
+    #[arg(long, value_name = "ADDRESS", value_parser = address::listen)]
+    listen: Option<SocketAddr>,
+    /// How long a site may be away, at the start or later, before it counts as lost
+    #[arg(long, value_name = "SECONDS", default_value = "600", value_parser = party::seconds)]
+    grace: Duration,
+    /// Carry on without a lost site, holding it at its last accepted settings; never in a sealed run
+    #[arg(long)]
+    hold_lost: bool,
+    #[command(flatten)]
+    state: party::State,
+    /// The time between checkpoints; 0 makes one in every round
+    #[arg(long, value_name = "SECONDS", default_value = "1", value_parser = party::seconds)]
+    checkpoint_interval: Duration,
+    /// How many starts to try [default: from coordinator.toml]
+    #[arg(long, value_name = "N", value_parser = config::starts)]
+    starts: Option<u32>,
+    /// The seed of the starts after the first [default: from coordinator.toml]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// Record all that the coordinator sends and receives, for `gridshape audit`
+    #[arg(long, value_name = "FILE")]
+    transcript: Option<PathBuf>,
+    /// Add a delay to each round trip, to try out a slow network
+    #[arg(long, value_name = "MS", default_value_t = 0, env = "GRIDSHAPE_LATENCY")]
+    latency: u16,
+}
+
+pub fn run(args: Args) -> Result<ExitCode> {
+    let stop = party::stop_flag()?;
+    let folder = CoordinatorFolder::read(&args.folder)?;
+    let (privacy, sites) = (folder.config.privacy, folder.study.grid().sites.len());
+    if args.hold_lost && privacy == Privacy::Sealed {
+        return Err(Error::input(
+            "a sealed run cannot hold a lost site: sums with and without it would expose it",
+        )
+        .remedy("leave out --hold-lost"));
+    }
+    privacy.warn_of_few_sites(sites);
+    let store = args.state.open(&args.folder)?;
+    let result = store.path(Run::RESULT_FILE);
+    let (starts, seed) =
+        (args.starts.unwrap_or(folder.config.starts), args.seed.unwrap_or(folder.config.seed));
+    let plan = gridshape_local::plan(&folder.study, privacy, starts, seed)?;
+    let run = Run::stored(folder.study.model().clone(), &plan, store)?;
+    let allocation = match run.finished() {
+        Some(allocation) => {
+            tracing::info!("this run has finished before; --fresh solves it again");
+            allocation.clone()
+        }
+        None => party::block_on(NETWORK_THREADS, serve(&args, &folder, &plan, run, stop))?,
+    };
+    tracing::info!(result = %result.display(), "{}: {}", allocation.status, allocation.reason);
+    if allocation.status == Status::Interrupted {
+        tracing::info!("the same command resumes from the last checkpoint");
+    }
+    Ok(output::exit_code(allocation.status))
+}
+
+async fn serve(
+    args: &Args,
+    folder: &CoordinatorFolder,
+    plan: &Plan,
+    run: Run,
+    stop: Arc<AtomicBool>,
+) -> Result<Allocation> {
+    let address = args.listen.unwrap_or(folder.config.listen);
+    let listener = Listener::bind(address, &folder.identity, Some(&folder.removed))?;
+    let mut options = service::Options::default();
+    (options.grace, options.hold_lost, options.stop) = (args.grace, args.hold_lost, stop);
+    options.checkpoint_interval = args.checkpoint_interval;
+    options.latency = Duration::from_millis(args.latency.into());
+    options.progress = Box::new(log_iterations());
+    if let Some(path) = &args.transcript {
+        let names = folder.study.grid().sites.iter().map(|site| site.name.clone()).collect();
+        options.transcript =
+            Some(open_transcript(path, &transcript::Header::new(names, run.terms(), plan), &run)?);
+    }
+    tracing::info!(privacy = %plan.privacy, resumed = run.is_resumed(), "listening on {}", listener.address());
+    Ok(service::serve(listener, run, options).await?.allocation)
+}
+
+/// Never over a file of another kind, which could be one of the deployment's own.
+fn open_transcript(path: &Path, header: &transcript::Header, run: &Run) -> Result<transcript::Writer> {
+    if run.writes(path) || !transcript::may_replace(path) {
+        return Err(Error::input("this file is not a transcript, and would be overwritten")
+            .in_file(path)
+            .remedy("give --transcript another file"));
+    }
+    if run.is_resumed() {
+        transcript::Writer::resume(path, header)
+    } else {
+        transcript::Writer::create(path, header)
+    }
+}
+
+fn log_iterations() -> impl FnMut(&Progress) {
+    let mut logged = None;
+    move |progress| {
+        if let Some(latest) = progress.latest.filter(|&latest| logged.replace(latest) != Some(latest)) {
+            tracing::info!(
+                objective = %significant(latest.objective, 7),
+                mismatch = %significant(latest.shaping_mismatch, 3),
+                rounds = progress.rounds,
+                "iteration {}",
+                latest.iteration
+            );
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! The commands that measure what a run leaks.
+
+mod audit;
+mod sweep;
+
+use std::process::ExitCode;
+
+use gridshape_common::Result;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Play the curious coordinator on a transcript, and score what it learns
+    Audit(audit::Args),
+    /// Measure lost optimality against leakage, over privacy levels and noise
+    Sweep(sweep::Args),
+}
+
+pub fn run(command: Command) -> Result<ExitCode> {
+    match command {
+        Command::Audit(args) => audit::run(args),
+        Command::Sweep(args) => sweep::run(args),
+    }
+}

@@ -1,0 +1,118 @@
+//! `gridshape sweep`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use gridshape_audit::sweep::{self, Options, Row, Sweep};
+use gridshape_common::{Privacy, Result, Status, files};
+use gridshape_study::Study;
+
+use crate::commands::output;
+
+const FILES: [&str; 3] = ["sweep.csv", "sweep.json", "sweep.svg"];
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The study file
+    study: PathBuf,
+    /// The budgets to give every site in turn. Each level is also run with no noise
+    #[arg(long, value_name = "E,E,...", required = true, value_delimiter = ',', value_parser = budget)]
+    epsilon: Vec<f64>,
+    /// The levels to run
+    #[arg(long, value_name = "LEVEL,...", value_delimiter = ',', default_value = "plain,masked,sealed")]
+    privacy: Vec<Privacy>,
+    /// How many times to draw the noise of each budget
+    #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..=10_000))]
+    seeds: u32,
+    /// The first seed
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u32,
+    /// How long each audit searches, in units of 100,000 simulated answers
+    #[arg(long, value_name = "N", default_value_t = 3)]
+    effort: u32,
+    /// Write sweep.csv, sweep.json and sweep.svg into this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Print one JSON document
+    #[arg(long)]
+    json: bool,
+}
+
+fn budget(text: &str) -> std::result::Result<f64, String> {
+    let epsilon = text.trim().parse().ok().filter(|epsilon: &f64| epsilon.is_finite() && *epsilon > 0.0);
+    epsilon.ok_or_else(|| "give positive numbers, such as 2,4,16".to_owned())
+}
+
+pub fn run(args: Args) -> Result<ExitCode> {
+    let study = Study::read(&args.study)?;
+    if let Some(folder) = &args.out {
+        FILES.iter().try_for_each(|name| files::keep_inputs(&folder.join(name), &[&args.study]))?;
+        std::fs::create_dir_all(folder).map_err(|error| files::write_error(folder, &error))?;
+    }
+    if args.privacy.contains(&Privacy::Sealed)
+        && let Err(refusal) = Privacy::check_sealed(study.private().len())
+    {
+        if args.privacy.iter().all(|&level| level == Privacy::Sealed) {
+            return Err(refusal);
+        }
+        tracing::warn!("leaving out a level: {}", refusal.cause());
+    }
+    let done = AtomicUsize::new(0);
+    let progress = |runs| tracing::info!("run {} of {runs}", done.fetch_add(1, Ordering::Relaxed) + 1);
+    let sweep = sweep::sweep(&study, &args.options(), &progress)?;
+    if args.json {
+        output::print_json(&sweep)?;
+    }
+    if sweep.status != Status::Converged {
+        tracing::warn!(
+            "there is nothing to measure from, since the study is {}: {}",
+            sweep.status,
+            sweep.reason
+        );
+        return Ok(output::exit_code(sweep.status));
+    } else if !args.json {
+        output::print(&describe(&sweep))?;
+    }
+    if let Some(folder) = &args.out {
+        let contents = [sweep.csv()?, files::to_json(&sweep)?.into(), sweep.svg().into()];
+        FILES
+            .iter()
+            .zip(contents)
+            .try_for_each(|(name, contents)| files::write(&folder.join(name), contents))?;
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+impl Args {
+    fn options(&self) -> Options {
+        let mut options = Options::default();
+        (options.levels, options.epsilons) = (self.privacy.clone(), self.epsilon.clone());
+        options.levels.sort_unstable();
+        options.levels.dedup();
+        options.epsilons.sort_by(|a, b| b.total_cmp(a));
+        options.epsilons.dedup();
+        options.seeds = self.seed.into()..u64::from(self.seed) + u64::from(self.seeds);
+        options.effort = self.effort;
+        options
+    }
+}
+
+fn describe(sweep: &Sweep) -> String {
+    let header = "level,epsilon,operator,runs,infeasible,unconverged,lost,leakage,prices,limits,settings";
+    let line = |row: &Row| {
+        let percent = |digits: usize| {
+            move |x: Option<f64>| x.map_or("-".to_owned(), |x| format!("{:.digits$}%", 100.0 * x))
+        };
+        let epsilon = row.epsilon.map_or("none".to_owned(), |epsilon| epsilon.to_string());
+        let words = [row.privacy.to_string(), epsilon, row.operator.clone().unwrap_or("(all)".to_owned())];
+        let counts = [row.runs, row.infeasible, row.not_converged].map(|count| count.to_string());
+        let exposed =
+            [row.leakage, row.prices_exposed, row.limits_exposed, row.settings_exposed].map(percent(0));
+        [&words[..], &counts, &[percent(2)(row.lost_optimality)], &exposed].concat()
+    };
+    let header = header.split(',').map(str::to_owned).collect();
+    output::table(&std::iter::once(header).chain(sweep.rows.iter().map(line)).collect::<Vec<_>>(), 3)
+        + "\nLost: the mean rise of the true objective. Leakage: the share of secret prices and limits that the audit\n\
+           exposes; then the same by kind. What the audit misses is not proved hidden: more --effort can find more.\n"
+}

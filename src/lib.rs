@@ -1,0 +1,4 @@
+//! Distributed allocation of grid-forming frequency-shaping control.
+
+#[doc(hidden)]
+pub mod commands;
