@@ -6,6 +6,7 @@ mod process;
 mod support;
 
 mod deployment;
+mod detailed_import;
 mod importing;
 mod privacy;
 mod provisioning;

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Privacy, Settings};
+use crate::{Binding, EventFigures, PlantSettings, Privacy, Settings, Shortfall};
 
 /// How a solve ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -21,6 +21,8 @@ pub enum Status {
     IterationLimit,
     /// Stopped by a signal.
     Interrupted,
+    /// No settings were found within the sites' limits that meet the grid code.
+    RequirementsNotMet,
 }
 
 impl fmt::Display for Status {
@@ -31,6 +33,7 @@ impl fmt::Display for Status {
             Self::ShapingNotMet => "shaping_not_met",
             Self::IterationLimit => "iteration_limit",
             Self::Interrupted => "interrupted",
+            Self::RequirementsNotMet => "requirements_not_met",
         })
     }
 }
@@ -46,12 +49,15 @@ pub struct SiteSettings {
     /// What it is to set.
     #[serde(flatten)]
     pub settings: Settings,
+    /// The same on the plant's own rating, which a detailed study has.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub on_rating: Option<PlantSettings>,
 }
 
 impl SiteSettings {
     /// The entry of the site `name`.
     pub fn new(name: String, bus: u64, settings: Settings) -> Self {
-        Self { name, bus, settings }
+        Self { name, bus, settings, on_rating: None }
     }
 }
 
@@ -86,6 +92,9 @@ pub struct Iteration {
     pub trust_region: f64,
     /// The round trips so far.
     pub rounds: u64,
+    /// In a detailed study, the largest share that any event uses of any bound: 1 is at the bound.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub worst_use: Option<f64>,
 }
 
 impl Iteration {
@@ -156,6 +165,18 @@ pub struct Allocation {
     /// The settings, in the study's order.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub sites: Vec<SiteSettings>,
+    /// In a detailed study, what each event does at those settings.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub events: Vec<EventFigures>,
+    /// The bounds that set the result, the dearest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub binding: Vec<Binding>,
+    /// Why the grid code is not met.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shortfall: Option<Shortfall>,
+    /// Whether the part of `h2_squared` that no site can change was estimated from a sample of the devices.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub effort_estimated: bool,
     /// The iterations of the start that won.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub history: Vec<Iteration>,
@@ -182,6 +203,10 @@ impl Allocation {
             attainable: None,
             held: Vec::new(),
             sites: Vec::new(),
+            events: Vec::new(),
+            binding: Vec::new(),
+            shortfall: None,
+            effort_estimated: false,
             history: Vec::new(),
         }
     }

@@ -15,7 +15,8 @@ pub fn term_count(order: &Order, rows: usize) -> usize {
     let proposal = |stiffness: f64| 5 + 3 * rows + if stiffness > 0.0 { rows * (rows + 1) / 2 } else { 0 };
     match order {
         Order::Begin(_) | Order::Shift(_) | Order::Evaluate(_) => 2 + rows,
-        Order::Offer(_) => 1,
+        Order::Gauge(_) => 0,
+        Order::Offer(_) | Order::Strain(_) => 1,
         Order::Convexify(convexify) => {
             proposal(convexify.first.as_ref().map_or(0.0, |first| first.stiffness))
         }

@@ -18,6 +18,22 @@ pub struct Settings {
     pub shaping_time: f64,
 }
 
+/// Settings on a plant's own rating.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PlantSettings {
+    /// The inertia constant H, in seconds.
+    pub h: f64,
+    /// The final fall in frequency, in per unit, that calls for the whole rating: 1 / (d − ρ).
+    pub droop: f64,
+    /// d.
+    pub damping: f64,
+    /// ρ.
+    pub shaping_gain: f64,
+    /// σ, in seconds.
+    pub shaping_time: f64,
+}
+
 impl Settings {
     /// The keys of the settings in files, in order.
     pub const NAMES: [&str; 4] = ["inertia", "damping", "shaping_gain", "shaping_time"];
@@ -25,6 +41,28 @@ impl Settings {
     /// The settings in the order of [`Self::NAMES`].
     pub fn to_array(self) -> [f64; 4] {
         [self.inertia, self.damping, self.shaping_gain, self.shaping_time]
+    }
+
+    /// What a plant of this `rating` is commonly set to: 10 s and a droop of 5% on its rating, and no shaping.
+    pub fn typical(rating: f64) -> Self {
+        [10.0 * rating, 20.0 * rating, 0.0, 5.0].into()
+    }
+
+    /// The energy that a site gives as frequency settles at `deviation` and stays there for `hold` seconds.
+    pub fn energy(self, deviation: f64, hold: f64) -> f64 {
+        let net = self.damping - self.shaping_gain;
+        deviation * (net * hold + self.inertia + self.shaping_gain * self.shaping_time)
+    }
+
+    /// These settings as the vendor of a plant with this per-unit `rating` takes them.
+    pub fn on_rating(self, rating: f64) -> PlantSettings {
+        PlantSettings {
+            h: self.inertia / (2.0 * rating),
+            droop: rating / (self.damping - self.shaping_gain),
+            damping: self.damping / rating,
+            shaping_gain: self.shaping_gain / rating,
+            shaping_time: self.shaping_time,
+        }
     }
 
     /// The sum of the products, as of prices and settings.

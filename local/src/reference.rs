@@ -1,9 +1,9 @@
 //! The reference of a sealed run: an allocation, and each site's model of the cost around it, from public data alone.
 
-use gridshape_common::{Privacy, Result, Settings};
+use gridshape_common::{Error, Privacy, Result, Settings};
 use gridshape_coordinator::{Plan, attainable, public_terms};
 use gridshape_proto::v1::CostModel;
-use gridshape_study::Study;
+use gridshape_study::{AnyStudy, Study};
 use nalgebra::{Matrix4, SymmetricEigen, Vector4};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
@@ -21,11 +21,15 @@ const MOST_GAIN: f64 = 0.98;
 const RIDGE: f64 = 1e-2;
 
 /// The plan of a run at any privacy level. A sealed one holds its reference, computed from the public part alone.
-pub fn plan(study: &Study, privacy: Privacy, starts: u32, seed: u64) -> Result<Plan> {
+pub fn plan(study: impl Into<AnyStudy>, privacy: Privacy, starts: u32, seed: u64) -> Result<Plan> {
     let mut plan = Plan::new(privacy, starts, seed);
     if privacy != Privacy::Sealed {
         return Ok(plan);
     }
+    let AnyStudy::Paper(study) = &study.into() else {
+        return Err(Error::input("a detailed study cannot be sealed: its peaks are no sums, so the coordinator needs each site's settings")
+            .remedy("use the level `masked`, with noise on the numbers that matter"));
+    };
     crate::solve::admit(study, privacy)?;
     if attainable(study.grid()).is_some() {
         return Ok(plan);

@@ -11,7 +11,7 @@ use gridshape_common::{Allocation, Error, Privacy, Result, Settings, Status};
 use gridshape_coordinator::transcript::{Header, Writer};
 use gridshape_coordinator::{Plan, Progress, Solver};
 use gridshape_proto::v1::Terms;
-use gridshape_study::Study;
+use gridshape_study::{AnyStudy, Study};
 
 use crate::{loopback, memory};
 
@@ -38,6 +38,8 @@ pub struct Options {
     pub latency: Duration,
     /// Makes the sites' noise repeatable. Without it, noise comes from the system's randomness.
     pub noise_seed: Option<u64>,
+    /// The settings that the sites have in force, in the study's order, for a plan that is `warm`.
+    pub in_force: Vec<Settings>,
     /// Set it to end the run as `interrupted`.
     pub stop: Arc<AtomicBool>,
 }
@@ -58,11 +60,12 @@ pub struct Solved {
 
 /// Solves `study` by `plan`, and calls `progress` after each round.
 pub fn solve(
-    study: &Study,
+    study: impl Into<AnyStudy>,
     plan: &Plan,
     options: &Options,
     progress: &mut dyn FnMut(&Progress),
 ) -> Result<Solved> {
+    let AnyStudy::Paper(study) = &study.into() else { return Err(Error::failure("not built yet")) };
     admit(study, plan.privacy)?;
     let solver = Solver::new(study.model().clone(), plan)?;
     let (terms, diagnosed) = (*solver.terms(), solver.outcome().is_some());
@@ -96,8 +99,9 @@ pub fn solve(
 }
 
 /// Refuses a level that some site would refuse.
-pub fn admit(study: &Study, privacy: Privacy) -> Result<()> {
-    let sites = &study.grid().sites;
+pub fn admit(study: impl Into<AnyStudy>, privacy: Privacy) -> Result<()> {
+    let study = study.into();
+    let sites = study.sites();
     sites
         .iter()
         .zip(study.private())

@@ -3,7 +3,9 @@
 //! Reading has two steps. `read` turns TOML into numbers in per unit, and knows only keys, types and
 //! units. `check` judges those numbers, wherever they came from, and names the key that is at fault.
 
+mod any;
 mod check;
+mod detailed;
 mod document;
 mod generate;
 mod names;
@@ -26,6 +28,8 @@ use gridshape_grid::{Grid, Model};
 use crate::check::Fault;
 use crate::document::Document;
 
+pub use any::AnyStudy;
+pub use detailed::DetailedStudy;
 pub use names::check_site_name;
 pub use site_file::SiteFile;
 pub use units::{Base, Quantity};
@@ -128,6 +132,6 @@ impl Study {
 
     /// Reads a result's settings in this study's order, and the whole result if it has a `status`.
     pub fn read_result(&self, path: &Path) -> Result<(Vec<Settings>, Option<Allocation>)> {
-        result::read(self.grid(), path).map_err(|e| e.in_file(path))
+        result::read(&self.grid().sites, path).map_err(|e| e.in_file(path))
     }
 }

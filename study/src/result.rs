@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use gridshape_common::{Allocation, Error, Result, Settings, files, text};
-use gridshape_grid::{Grid, Place};
+use gridshape_grid::Place;
 use serde_json::{Map, Value};
 
 use crate::LARGEST_FILE;
@@ -12,10 +12,10 @@ use crate::LARGEST_FILE;
 const OTHER_STUDY: &str = "use the study that this result was solved for";
 
 /// The settings in the order of the grid's sites, and the rest if gridshape's solver wrote the file.
-pub fn read(grid: &Grid, path: &Path) -> Result<(Vec<Settings>, Option<Allocation>)> {
+pub fn read(places: &[Place], path: &Path) -> Result<(Vec<Settings>, Option<Allocation>)> {
     let mut file: Map<String, Value> = files::read_json(path, LARGEST_FILE, Allocation::FORMAT)?;
-    let mut entries = by_name(sites(&file)?, grid)?;
-    let settings = grid.sites.iter().map(|site| settings(site, entries.remove(site.name.as_str())));
+    let mut entries = by_name(sites(&file)?, places)?;
+    let settings = places.iter().map(|site| settings(site, entries.remove(site.name.as_str())));
     let settings = settings.collect::<Result<Vec<_>>>()?;
 
     // Another program's result may hold anything beside `sites`; that is no reason to refuse its settings.
@@ -23,7 +23,7 @@ pub fn read(grid: &Grid, path: &Path) -> Result<(Vec<Settings>, Option<Allocatio
     file.entry("format").or_insert(Allocation::FORMAT.into());
     let mut allocation = serde_json::from_value::<Allocation>(file.into()).ok();
     if let Some(allocation) = &mut allocation {
-        allocation.sites = grid.named(&settings);
+        allocation.sites = Place::named(places, &settings);
     }
     Ok((settings, allocation))
 }
@@ -45,8 +45,8 @@ fn sites(file: &Map<String, Value>) -> Result<&[Value]> {
     Err(Error::input("it has no list of `sites` with their settings").remedy(remedy))
 }
 
-fn by_name<'a>(entries: &'a [Value], grid: &Grid) -> Result<HashMap<&'a str, &'a Value>> {
-    let (known, mut named) = (|| grid.sites.iter().map(|site| site.name.as_str()), HashMap::new());
+fn by_name<'a>(entries: &'a [Value], places: &[Place]) -> Result<HashMap<&'a str, &'a Value>> {
+    let (known, mut named) = (|| places.iter().map(|site| site.name.as_str()), HashMap::new());
     for (k, entry) in entries.iter().enumerate() {
         let name = entry["name"].as_str().ok_or_else(|| {
             Error::input(format!("entry {} of `sites` has no `name`", k + 1))

@@ -28,6 +28,10 @@ pub enum Quantity {
     Damping,
     /// A time, in seconds.
     Time,
+    /// A rating, usually in MVA.
+    Rating,
+    /// An energy, usually in MWh. In per unit it is per-unit power times seconds.
+    Energy,
 }
 
 impl Base {
@@ -80,6 +84,23 @@ impl Base {
                 vec![("MW/Hz", mw / hz), ("kW/Hz", mw * 1e3 / hz), ("GW/Hz", mw / 1e3 / hz), ("pu", 1.0)]
             }
             Quantity::Time => vec![("s", 1.0), ("ms", 1e3)],
+            Quantity::Rating => vec![
+                ("MVA", mw),
+                ("MW", mw),
+                ("kVA", mw * 1e3),
+                ("kW", mw * 1e3),
+                ("GVA", mw / 1e3),
+                ("GW", mw / 1e3),
+                ("pu", 1.0),
+            ],
+            Quantity::Energy => vec![
+                ("MWh", mw / 3600.0),
+                ("kWh", mw / 3.6),
+                ("GWh", mw / 3.6e6),
+                ("MJ", mw),
+                ("MW·s", mw),
+                ("pu·s", 1.0),
+            ],
         }
     }
 }
@@ -101,6 +122,8 @@ impl Quantity {
             Self::Inertia => "inertia",
             Self::Damping => "damping or gain",
             Self::Time => "time",
+            Self::Rating => "rating",
+            Self::Energy => "energy",
         }
     }
 }

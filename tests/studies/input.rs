@@ -54,7 +54,7 @@ fn a_file_past_the_size_limit_is_not_read() {
 
 #[test]
 fn the_study_in_the_manual_is_valid() {
-    let manual = include_str!("../../docs/study-file.md");
+    let manual = include_str!("../../docs/reference/study-file.md");
     let study = manual.split("```toml").nth(1).unwrap().split("```").next().unwrap();
     assert_eq!(evaluate(study).exits(0).json()["sites"][0]["inertia"], 35.0);
 }

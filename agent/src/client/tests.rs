@@ -41,6 +41,7 @@ fn welcome(privacy: Privacy, roster: &[&str]) -> Body {
         basis_size: 4,
         turbine_norm: 5.0,
         even_split_cost: 7.0,
+        code: None,
     };
     let (privacy, sites) =
         (pb::Privacy::from(privacy).into(), roster.iter().map(|&name| name.into()).collect());

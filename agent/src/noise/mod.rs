@@ -157,7 +157,8 @@ fn substituted(private: &Private, truth: Position, releases: &[Release]) -> Posi
     for (number, quantity) in numbers.iter_mut().zip(Noise::QUANTITIES) {
         *number = releases.iter().find(|r| r.quantity == quantity).map_or(*number, |r| r.perturbed);
     }
-    let mut position = Position::from_numbers(numbers);
+    let mut position =
+        Position { headroom: truth.headroom, energy: truth.energy, ..Position::from_numbers(numbers) };
     if private.limits.shaping_gain.is_none() && releases.iter().any(|r| r.quantity == "limits.damping.high") {
         // This default is the upper limit of damping, and must not carry the true one past the noise.
         position.high.shaping_gain = position.high.damping;
@@ -181,6 +182,13 @@ impl Position {
         let every = |first: usize, stride: usize| -> Settings {
             std::array::from_fn(|k| numbers[first + stride * k]).into()
         };
-        Self { price: every(0, 1), low: every(4, 2), high: every(5, 2), min_net_damping: numbers[12] }
+        Self {
+            price: every(0, 1),
+            low: every(4, 2),
+            high: every(5, 2),
+            min_net_damping: numbers[12],
+            headroom: None,
+            energy: None,
+        }
     }
 }

@@ -37,6 +37,9 @@ struct Facts {
     #[serde(with = "stored")]
     price: Vector4<f64>,
     position: Position,
+    /// The settings that it has in force, from which a run may start.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    in_force: Option<Settings>,
 }
 
 impl Site {
@@ -45,8 +48,15 @@ impl Site {
         let scaling = Scaling::new(terms)?;
         let region = Region::new(position, terms, &scaling);
         let price = scaling.scale_slope(position.price).into();
-        let facts = Facts { sites: terms.sites, scaling, region, price, position: *position };
+        let facts = Facts { sites: terms.sites, scaling, region, price, position: *position, in_force: None };
         Ok(Self { facts, searches: BTreeMap::new() })
+    }
+
+    /// The same site, with settings in force from which a run may start.
+    #[must_use]
+    pub fn with_settings_in_force(mut self, settings: Option<Settings>) -> Self {
+        self.facts.in_force = settings;
+        self
     }
 
     /// Does a round's work. The sums are unmasked. Fails on a malformed round.
@@ -93,6 +103,7 @@ impl Site {
                 );
                 search.standing(facts).into_terms()
             }
+            Order::Gauge(_) | Order::Strain(_) => return Err(malformed("an order of a detailed study")),
             Order::Reach(_) => facts.region.reach().into_terms(),
         })
     }

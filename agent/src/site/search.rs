@@ -26,7 +26,8 @@ pub struct Search {
 
 impl Search {
     pub fn begin(facts: &Facts, begin: &pb::Begin) -> Result<Self> {
-        let accepted = facts.region.clip(facts.scaling.scale(finite(begin.settings)?).into());
+        let first = facts.in_force.filter(|_| begin.in_force).unwrap_or(finite(begin.settings)?);
+        let accepted = facts.region.clip(facts.scaling.scale(first).into());
         let cost = match &begin.model {
             Some(model) => CostModel::frozen(model, &facts.scaling)?,
             None => CostModel::unlearned(accepted),

@@ -63,7 +63,7 @@ impl Identity {
     }
 }
 
-#[allow(deprecated, reason = "ring lacks post-quantum key exchange; docs/operators.md says so")]
+#[allow(deprecated, reason = "ring lacks post-quantum key exchange; docs/how-to/operators.md says so")]
 fn provider() -> Arc<CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
 }

@@ -153,6 +153,7 @@ impl Descent {
             shaping_radius: self.trust.shaping_radius,
             shaping_only: self.aim == Aim::Shaping,
             first: Some(iterate),
+            slopes: Vec::new(),
         })
     }
 

@@ -20,7 +20,7 @@ mod trust;
 use std::sync::Arc;
 
 use gridshape_common::{Allocation, Error, Iteration, Privacy, Result, Settings, Status, replies, sums};
-use gridshape_grid::Model;
+use gridshape_grid::{AnyModel, Model};
 use gridshape_proto::v1::{self as pb, task::Order};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -72,7 +72,8 @@ pub struct Solver {
 
 impl Solver {
     /// A run at its first round; or at its end, if the public data alone show that it is infeasible.
-    pub fn new(model: Arc<Model>, plan: &Plan) -> Result<Self> {
+    pub fn new(model: impl Into<AnyModel>, plan: &Plan) -> Result<Self> {
+        let AnyModel::Paper(model) = model.into() else { return Err(Error::failure("not built yet")) };
         plan.check(model.grid())?;
         let (problem, even) = Problem::new(&model, plan)?;
         let starts = even.as_ref().map(|even| starts::choose(model.grid(), plan, even)).unwrap_or_default();
@@ -90,7 +91,8 @@ impl Solver {
     }
 
     /// Takes up a run from a `state` of the same model and plan.
-    pub fn resume(model: Arc<Model>, state: SolverState) -> Self {
+    pub fn resume(model: impl Into<AnyModel>, state: SolverState) -> Self {
+        let AnyModel::Paper(model) = model.into() else { unreachable!() };
         Self { model, state }
     }
 
@@ -102,6 +104,11 @@ impl Solver {
     /// What every site must be told before its first round.
     pub fn terms(&self) -> &pb::Terms {
         &self.state.problem.terms
+    }
+
+    /// What the site with this index must be told. In a detailed study each has terms of its own.
+    pub fn terms_for(&self, _site: usize) -> pb::Terms {
+        self.state.problem.terms
     }
 
     /// The searches that take part in the present round.

@@ -24,12 +24,15 @@ pub struct Plan {
     /// The Gramian evaluations that those models took.
     #[serde(default)]
     pub evaluations: u64,
+    /// Whether the first start is from the settings that the sites have in force.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub warm: bool,
 }
 
 impl Plan {
     /// A plan for a `plain` or `masked` run. `gridshape_local::plan` makes one for any level.
     pub fn new(privacy: Privacy, starts: u32, seed: u64) -> Self {
-        Self { privacy, starts, seed, models: Vec::new(), reference_cost: 0.0, evaluations: 0 }
+        Self { privacy, starts, seed, models: Vec::new(), reference_cost: 0.0, evaluations: 0, warm: false }
     }
 
     pub(super) fn check(&self, grid: &Grid) -> Result<()> {

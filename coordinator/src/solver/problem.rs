@@ -20,6 +20,9 @@ pub struct Problem {
     pub models: Vec<pb::CostModel>,
     /// The cost that those models are measured from; zero in any other run.
     pub modelled_cost: f64,
+    /// Whether the first start is from the settings in force.
+    #[serde(default)]
+    pub warm: bool,
 }
 
 /// What a search can see while it takes in a reply.
@@ -52,6 +55,7 @@ impl Problem {
                 privacy: plan.privacy,
                 models: plan.models.clone(),
                 modelled_cost: plan.reference_cost,
+                warm: plan.warm,
             },
             even,
         ))

@@ -106,6 +106,7 @@ impl Search {
             accepted: verdict.accepted,
             gradient: verdict.gradient.get(site).map(|&gradient| gradient.into()),
             longest_step: verdict.longest_step,
+            bending: None,
         })
     }
 
@@ -115,6 +116,7 @@ impl Search {
             Stage::Begin(settings) => Order::Begin(pb::Begin {
                 settings: Some(settings[site].into()),
                 model: problem.models.get(site).cloned(),
+                in_force: problem.warm && self.start == 0 && *settings == self.first,
             }),
             Stage::Regroup => Order::Shift(pb::Shift::default()),
             Stage::Settle(settle) => settle.order(),

@@ -74,6 +74,12 @@ impl Place {
     pub fn new(name: String, bus: u64, operator: Option<String>) -> Self {
         Self { name, bus, operator }
     }
+
+    /// `settings`, each with the name and bus of its place.
+    pub fn named(places: &[Self], settings: &[Settings]) -> Vec<SiteSettings> {
+        let name = |(site, &x): (&Self, _)| SiteSettings::new(site.name.clone(), site.bus, x);
+        places.iter().zip(settings).map(name).collect()
+    }
 }
 
 /// A branch of the linearised network.
@@ -177,7 +183,6 @@ impl Grid {
 
     /// `settings`, each with its site's name and bus.
     pub fn named(&self, settings: &[Settings]) -> Vec<SiteSettings> {
-        let name = |(site, &x): (&Place, _)| SiteSettings::new(site.name.clone(), site.bus, x);
-        self.sites.iter().zip(settings).map(name).collect()
+        Place::named(&self.sites, settings)
     }
 }

@@ -38,5 +38,6 @@ pub fn public_terms(grid: &Grid) -> pb::Terms {
         basis_size: basis_size as u32,
         turbine_norm,
         even_split_cost: 1.0,
+        code: None,
     }
 }

@@ -119,7 +119,7 @@ impl<'a> ConfigFile<'a> {
     }
 
     fn fault(&self, cause: String, offset: Option<usize>) -> Error {
-        let error = Error::input(cause).in_file(self.path).remedy("docs/operators.md lists this file's keys");
+        let error = Error::input(cause).in_file(self.path).remedy("docs/how-to/operators.md lists this file's keys");
         match offset {
             Some(offset) => error.at_offset(&self.text, offset),
             None => error,

@@ -1,0 +1,1 @@
+//! Importing detailed studies, and exporting settings.
