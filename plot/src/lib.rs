@@ -9,8 +9,6 @@
 //!
 //! A point that an axis cannot show, such as zero on a logarithmic one, is left out.
 
-#![allow(missing_docs)]
-
 mod axis;
 mod chart;
 mod legend;

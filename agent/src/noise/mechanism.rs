@@ -24,7 +24,7 @@ pub struct Mechanism {
     /// `D`.
     sensitivity: i128,
     /// This number's part of ε.
-    epsilon: f64,
+    pub epsilon: f64,
     laplace: DiscreteLaplace,
 }
 

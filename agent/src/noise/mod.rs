@@ -6,25 +6,23 @@
 
 mod ledger;
 mod mechanism;
+mod numbers;
 #[cfg(test)]
 mod tests;
 
 pub use ledger::{LEDGER_FILE, remembered};
+pub use numbers::tightening;
 
 use std::collections::BTreeMap;
 
-use gridshape_common::{Result, Settings};
+use gridshape_common::Result;
 use gridshape_proto::v1::Terms;
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
 use crate::{Position, Private};
 use mechanism::Mechanism;
-
-/// The numbers that are protected where a site names none.
-const USUAL: [&str; 4] = ["price.inertia", "price.damping", "limits.inertia.high", "limits.damping.high"];
-/// The default Δ: this much of a share for a limit, and of the even split's cost over a total for a price.
-const USUAL_DIFFERENCE: f64 = 0.01;
+use numbers::is_limit;
 
 /// A site's choice of differential privacy.
 #[derive(Clone, Debug, PartialEq)]
@@ -34,16 +32,28 @@ pub struct Noise {
     pub epsilon: f64,
     /// The probability δ, split evenly among the protected limits.
     pub delta: f64,
-    /// The difference Δ to hide, by quantity (one of [`Self::QUANTITIES`]). `None` takes the defaults.
+    /// The difference Δ to hide, by quantity (one of [`Self::PROTECTABLE`]). `None` takes the usual quantities.
     pub hide: Option<BTreeMap<String, f64>>,
+    /// Without `hide`, leave the limits as they are, so that the noise cannot make a run infeasible.
+    pub prices_only: bool,
+    /// Without `hide`, Δ as a share of each number's natural size. `None` is [`Self::DEFAULT_DIFFERENCE`].
+    pub difference: Option<f64>,
+    /// The ε that a deployed site may spend in its lifetime. `None` is [`Self::DEFAULT_DRAWS`] times `epsilon`.
+    pub budget: Option<f64>,
 }
 
 impl Noise {
     /// The δ of a site that states none.
     pub const DEFAULT_DELTA: f64 = 1e-5;
 
-    /// The numbers that can be protected, in the order of [`Position::numbers`].
-    pub const QUANTITIES: [&str; 13] = [
+    /// The `difference` of a site that states none.
+    pub const DEFAULT_DIFFERENCE: f64 = 0.01;
+
+    /// How many draws of every number a site with no `budget` can pay for. The mean of four halves the noise.
+    pub const DEFAULT_DRAWS: f64 = 4.0;
+
+    /// Every number that can be protected: [`Self::QUANTITIES`], then the two that only a detailed study has.
+    pub const PROTECTABLE: [&str; 15] = [
         "price.inertia",
         "price.damping",
         "price.shaping_gain",
@@ -57,83 +67,77 @@ impl Noise {
         "limits.shaping_time.low",
         "limits.shaping_time.high",
         "limits.min_net_damping",
+        "limits.headroom",
+        "limits.energy",
     ];
+
+    /// The numbers that a site has in any study, in the order of [`Position::numbers`].
+    pub const QUANTITIES: [&str; 13] = *Self::PROTECTABLE.first_chunk().unwrap();
 
     /// The budget ε, with the default δ and differences.
     pub fn new(epsilon: f64) -> Self {
-        Self { epsilon, delta: Self::DEFAULT_DELTA, hide: None }
+        let delta = Self::DEFAULT_DELTA;
+        Self { epsilon, delta, hide: None, prices_only: false, difference: None, budget: None }
     }
 
     /// The difference Δ to hide in each protected quantity, with the defaults that follow from the public `terms`.
     pub fn differences(&self, terms: &Terms) -> BTreeMap<String, f64> {
-        let unit = terms.unit.unwrap_or_default();
-        let cost = terms.even_split_cost / f64::from(terms.sites);
-        let sizes = [cost / unit.inertia, cost / unit.damping, unit.inertia, unit.damping];
-        let usual = USUAL.iter().zip(sizes).map(|(&name, size)| (name.to_owned(), USUAL_DIFFERENCE * size));
+        let usual = numbers::usual(terms)
+            .filter(|&(index, _)| !(self.prices_only && is_limit(index)))
+            .map(|(index, size)| (Self::PROTECTABLE[index].to_owned(), self.share() * size));
         self.hide.clone().unwrap_or_else(|| usual.collect())
     }
 
     /// What the noise adds to each of [`Self::QUANTITIES`] on average: nothing to a price, and `±s` to a limit.
     pub fn biases(&self, terms: &Terms) -> Result<[f64; 13]> {
         let mut biases = [0.0; 13];
-        for (index, mechanism) in self.mechanisms(terms)? {
-            biases[index] = tightening(index) * mechanism.reach(self.delta_each()) as f64 * mechanism.step;
+        for Part { index, mechanism, delta, .. } in self.parts(terms)? {
+            if let Some(bias) = biases.get_mut(index).filter(|_| is_limit(index)) {
+                *bias = tightening(index) * mechanism.reach(delta) as f64 * mechanism.step;
+            }
         }
         Ok(biases)
     }
 
-    /// The mechanism of each protected number, with its index among [`Self::QUANTITIES`].
-    fn mechanisms(&self, terms: &Terms) -> Result<Vec<(usize, Mechanism)>> {
+    fn share(&self) -> f64 {
+        self.difference.unwrap_or(Self::DEFAULT_DIFFERENCE)
+    }
+
+    /// Splits ε and δ among the protected numbers. The split follows from the choice and the terms alone.
+    fn parts(&self, terms: &Terms) -> Result<Vec<Part>> {
         let differences = self.differences(terms);
-        let mechanism = |(index, name): (usize, &str)| {
-            let mechanism = Mechanism::new(*differences.get(name)?, self.epsilon, differences.len());
-            Some(mechanism.map(|mechanism| (index, mechanism)))
+        let protected = || {
+            let named = Self::PROTECTABLE.into_iter().enumerate();
+            named.filter_map(|(index, name)| Some((index, *differences.get(name)?)))
         };
-        Self::QUANTITIES.into_iter().enumerate().filter_map(mechanism).collect()
-    }
-
-    fn protected_limits(&self) -> usize {
-        let is_limit = |name: &&str| name.starts_with("limits.");
-        let named = |hide: &BTreeMap<String, f64>| hide.keys().map(String::as_str).filter(is_limit).count();
-        self.hide.as_ref().map_or(USUAL.into_iter().filter(is_limit).count(), named)
-    }
-
-    fn delta_each(&self) -> f64 {
-        self.delta / self.protected_limits().max(1) as f64
-    }
-
-    /// Perturbs each protected number of `truth`.
-    fn draw(&self, truth: &Position, terms: &Terms, rng: &mut impl Rng) -> Result<Vec<Release>> {
-        let release = |(index, mechanism): (usize, Mechanism)| {
-            let (truth, sign) = (truth.numbers()[index], tightening(index));
-            let perturbed = if sign == 0.0 {
-                mechanism.blur(truth, rng)
-            } else {
-                -sign * mechanism.lower(-sign * truth, self.delta_each(), rng)
-            };
-            let quantity = Self::QUANTITIES[index].to_owned();
-            Release { quantity, difference: mechanism.difference, truth, perturbed }
+        let (count, limits) = (differences.len(), protected().filter(|&(index, _)| is_limit(index)).count());
+        let part = |(index, difference)| {
+            let mechanism = Mechanism::new(difference, self.epsilon, count)?;
+            let delta = if is_limit(index) { self.delta / limits as f64 } else { 0.0 };
+            Ok(Part { index, mechanism, delta })
         };
-        Ok(self.mechanisms(terms)?.into_iter().map(release).collect())
+        protected().map(part).collect()
     }
 }
 
-/// The sign of a change that tightens the quantity with this index; zero for a price.
-pub fn tightening(index: usize) -> f64 {
-    match index {
-        0..4 => 0.0,
-        _ if index.is_multiple_of(2) => 1.0,
-        _ => -1.0,
-    }
+/// The protection of one number.
+struct Part {
+    /// Its place among [`Noise::PROTECTABLE`].
+    index: usize,
+    mechanism: Mechanism,
+    /// Its part of δ. Noise on a price needs none.
+    delta: f64,
 }
 
-/// One protected number, and what stands in for it.
-#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
-struct Release {
-    quantity: String,
-    difference: f64,
-    truth: f64,
-    perturbed: f64,
+impl Part {
+    fn perturb(&self, truth: f64, rng: &mut impl Rng) -> f64 {
+        let sign = tightening(self.index);
+        if is_limit(self.index) {
+            -sign * self.mechanism.lower(-sign * truth, self.delta, rng)
+        } else {
+            self.mechanism.blur(truth, rng)
+        }
+    }
 }
 
 /// The numbers that a site of a study acts on, with noise drawn afresh and not stored.
@@ -148,47 +152,6 @@ pub fn perturbed(private: &Private, terms: &Terms, seed: Option<u64>, site: usiz
         StdRng::from_seed(key)
     };
     let mut rng = seed.map_or_else(|| StdRng::from_rng(&mut rand::rng()), seeded);
-    Ok(substituted(private, truth, &noise.draw(&truth, terms, &mut rng)?))
-}
-
-/// `truth` with the perturbed numbers in place. A perturbed price may be negative: the limits still bound the site.
-fn substituted(private: &Private, truth: Position, releases: &[Release]) -> Position {
-    let mut numbers = truth.numbers();
-    for (number, quantity) in numbers.iter_mut().zip(Noise::QUANTITIES) {
-        *number = releases.iter().find(|r| r.quantity == quantity).map_or(*number, |r| r.perturbed);
-    }
-    let mut position =
-        Position { headroom: truth.headroom, energy: truth.energy, ..Position::from_numbers(numbers) };
-    if private.limits.shaping_gain.is_none() && releases.iter().any(|r| r.quantity == "limits.damping.high") {
-        // This default is the upper limit of damping, and must not carry the true one past the noise.
-        position.high.shaping_gain = position.high.damping;
-    }
-    position
-}
-
-impl Position {
-    /// Its prices and limits, in the order of [`Noise::QUANTITIES`].
-    pub fn numbers(&self) -> [f64; 13] {
-        let (price, ends) = (self.price.to_array(), [self.low.to_array(), self.high.to_array()]);
-        std::array::from_fn(|k| match k {
-            0..4 => price[k],
-            4..12 => ends[k % 2][k / 2 - 2],
-            _ => self.min_net_damping,
-        })
-    }
-
-    /// The inverse of [`Self::numbers`].
-    pub fn from_numbers(numbers: [f64; 13]) -> Self {
-        let every = |first: usize, stride: usize| -> Settings {
-            std::array::from_fn(|k| numbers[first + stride * k]).into()
-        };
-        Self {
-            price: every(0, 1),
-            low: every(4, 2),
-            high: every(5, 2),
-            min_net_damping: numbers[12],
-            headroom: None,
-            energy: None,
-        }
-    }
+    let draw = |part: &Part| Some((part.index, part.perturb(numbers::number(&truth, part.index)?, &mut rng)));
+    Ok(numbers::substituted(private, truth, &noise.parts(terms)?.iter().filter_map(draw).collect()))
 }

@@ -56,6 +56,11 @@ impl CostModel {
         self.gradient + self.curvature * (u - self.centre)
     }
 
+    #[allow(dead_code)]
+    pub fn curvature_at(&self, _u: Vector4<f64>) -> Matrix4<f64> {
+        self.curvature()
+    }
+
     pub fn curvature(&self) -> Matrix4<f64> {
         self.curvature
     }
