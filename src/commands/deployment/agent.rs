@@ -7,11 +7,10 @@ use std::time::Duration;
 use gridshape_agent::client::{Agent, Dialer, Ending};
 use gridshape_agent::noise;
 use gridshape_common::{Privacy, Result, Status};
+use gridshape_deploy::{SiteFolder, address::Url};
 use gridshape_proto::v1::Terms;
 use gridshape_study::SiteFile;
 
-use crate::commands::deployment::provision::address::Url;
-use crate::commands::deployment::provision::folder::SiteFolder;
 use crate::commands::{output, party};
 
 #[derive(clap::Args)]
@@ -29,7 +28,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
-    let SiteFolder { site, coordinator, identity } = SiteFolder::read(&args.folder)?;
+    let SiteFolder { site, coordinator, identity, .. } = SiteFolder::read(&args.folder)?;
     let SiteFile { frequency_hz, base_mva, place, mut private, .. } = site;
     private.min_privacy = private.min_privacy.max(Some(Privacy::Masked));
     let url = args.coordinator.unwrap_or(coordinator);

@@ -11,9 +11,8 @@ use gridshape_common::text::significant;
 use gridshape_common::{Allocation, Error, Privacy, Result, Status};
 use gridshape_coordinator::service::{self, Listener, Run};
 use gridshape_coordinator::{Plan, Progress, transcript};
+use gridshape_deploy::{CoordinatorFolder, address};
 
-use crate::commands::deployment::provision::folder::CoordinatorFolder;
-use crate::commands::deployment::provision::{address, config};
 use crate::commands::{output, party};
 
 /// The network is no bottleneck for two threads, and the Gramians want the other cores.
@@ -38,7 +37,7 @@ pub struct Args {
     #[arg(long, value_name = "SECONDS", default_value = "1", value_parser = party::seconds)]
     checkpoint_interval: Duration,
     /// How many starts to try [default: from coordinator.toml]
-    #[arg(long, value_name = "N", value_parser = config::starts)]
+    #[arg(long, value_name = "N", value_parser = gridshape_deploy::starts)]
     starts: Option<u32>,
     /// The seed of the starts after the first [default: from coordinator.toml]
     #[arg(long, value_name = "N")]

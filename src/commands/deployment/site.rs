@@ -3,34 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use gridshape_common::identity::{AUTHORITY_FILE, Certificate, Identity, KEY_FILE, Key, Role, Trust};
-use gridshape_common::{Error, Result, files, text};
+use gridshape_common::{Result, text};
+use gridshape_deploy::address::Url;
+use gridshape_deploy::site;
 use gridshape_grid::Place;
 use gridshape_study::{Base, SiteFile};
 
-use crate::commands::deployment::provision::address::Url;
-use crate::commands::deployment::provision::config::write_url;
-use crate::commands::deployment::provision::folder::{AGENT_FILE, SITE_FILE, SiteFolder};
-use crate::commands::deployment::provision::staging::Staging;
 use crate::commands::output;
-
-const REQUEST_FILE: &str = "request.pem";
-/// A key that awaits its certificate. The site goes on using `key.pem` meanwhile.
-const NEXT_KEY_FILE: &str = "next-key.pem";
-
-const PRIVATE_KEYS: &str = r#"
-# The rest is private and optional: a limit that is left out follows from the study, and a price is 0.
-# Values are per unit on base_mva, and times and inertia (2H) in seconds. For example:
-# limits.inertia = [0.1, 5.0]
-# limits.damping = [1.0, 40.0]
-# limits.shaping_gain = [0.0, 40.0]
-# limits.shaping_time = [0.9, 20.0]
-# limits.min_net_damping = 0.2
-# price.inertia = 0.01
-# price.damping = 0.3
-# min_privacy = "sealed"
-# noise = { epsilon = 4.0, delta = 1e-5 }
-"#;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -96,71 +75,28 @@ pub fn run(args: Args) -> Result<ExitCode> {
 }
 
 fn init(Init { folder, name, bus, operator, frequency_hz, base_mva, coordinator }: Init) -> Result<String> {
-    let site =
+    let file =
         SiteFile::new(Base { frequency_hz, base_mva }, Place::new(name, bus, operator), Default::default());
-    site.check()?;
-    let staging = Staging::begin_empty(&folder)?;
-    files::write_private(&staging.path().join(SITE_FILE), site.to_toml() + PRIVATE_KEYS)?;
-    write_url(&staging.path().join(AGENT_FILE), &coordinator)?;
-    staging.commit()?;
-    Ok(format!(
-        "Write the site's limits and prices into {}.\n{}",
-        folder.join(SITE_FILE).display(),
-        request(&folder)?
-    ))
+    let path = site::init(&folder, file, &coordinator)?;
+    Ok(format!("Write the site's limits and prices into {}.\n{}", path.display(), request(&folder)?))
 }
 
-/// Asking twice asks for the same key, so an answer to either request fits.
 fn request(folder: &Path) -> Result<String> {
-    let role = role_of(folder)?;
-    let (waiting, path) = (folder.join(NEXT_KEY_FILE), folder.join(REQUEST_FILE));
-    let key = if waiting.exists() { Key::read(&waiting) } else { Key::generate() }?;
-    key.write(&waiting)?;
-    files::write(&path, key.request(&role)?.to_pem())?;
+    let (path, key) = site::request(folder)?;
     Ok(format!(
         "Send {} to the authority, and nothing else. Confirm its key with them by another channel:\n  \
-         key  {}\nThen run `gridshape site install` on the certificate that comes back.\n",
-        path.display(),
-        key.fingerprint()
+         key  {key}\nThen run `gridshape site install` on the certificate that comes back.\n",
+        path.display()
     ))
 }
 
-fn install(Install { folder, certificate: path, authority }: &Install) -> Result<String> {
-    let (role, certificate) = (role_of(folder)?, Certificate::read(path)?);
-    if certificate.role() != &role {
-        return Err(Error::input(format!(
-            "this is the certificate of {}, not of {role}",
-            certificate.role()
-        ))
-        .in_file(path)
-        .remedy("ask the authority for this site's"));
-    }
-    let known = folder.join(AUTHORITY_FILE);
-    if authority.is_none() && !known.exists() {
-        return Err(Error::input("this site trusts no authority yet")
-            .in_file(folder)
-            .remedy("add --authority ca.pem, with the file that the authority sent"));
-    }
-    let trust = Trust::read(authority.as_ref().unwrap_or(&known))?;
-
-    let waiting = folder.join(NEXT_KEY_FILE);
-    let is_new = waiting.exists() && Key::read(&waiting)?.fingerprint() == certificate.key_fingerprint();
-    let own = folder.join(KEY_FILE);
-    let key = Key::read(if is_new || !own.exists() && waiting.exists() { &waiting } else { &own })?;
-    let identity = Identity::new(trust, certificate, key).map_err(|e| e.in_file(path))?;
-    identity.write(folder)?;
-    if is_new {
-        // Both are spent. If they cannot be deleted they do no harm.
-        let _ = [waiting, folder.join(REQUEST_FILE)].map(std::fs::remove_file);
-    }
+fn install(Install { folder, certificate, authority }: &Install) -> Result<String> {
+    let identity = site::install(folder, certificate, authority.as_deref())?;
     Ok(format!(
-        "Installed the certificate of {role}, until {}. Confirm the authority by another channel:\n  \
+        "Installed the certificate of {}, until {}. Confirm the authority by another channel:\n  \
          authority  {}\n",
+        identity.role(),
         identity.certificate().validity().last_day(),
         identity.trust().fingerprint()
     ))
-}
-
-fn role_of(folder: &Path) -> Result<Role> {
-    Ok(Role::Site(SiteFolder::read_uncertified(folder)?.0.place.name))
 }

@@ -7,11 +7,10 @@ use std::time::Duration;
 use gridshape_agent::client::Dialer;
 use gridshape_common::text::{printable, significant};
 use gridshape_common::{Error, Privacy, Result, files};
+use gridshape_deploy::{ObserverFolder, address::Url};
 use gridshape_proto::v1 as pb;
 use serde_json::json;
 
-use crate::commands::deployment::provision::address::Url;
-use crate::commands::deployment::provision::folder::ObserverFolder;
 use crate::commands::{output, party};
 
 #[derive(clap::Args)]

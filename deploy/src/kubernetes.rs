@@ -7,9 +7,9 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use gridshape_common::{Result, files};
 
-use super::folder::COORDINATOR;
-use super::staging::Staging;
-use super::workload::{IMAGE_USER, MOUNT, Workload, yaml};
+use crate::folder::COORDINATOR;
+use crate::staging::Staging;
+use crate::workload::{IMAGE_USER, MOUNT, Workload, yaml};
 
 pub const FOLDER: &str = "kubernetes";
 

@@ -2,7 +2,7 @@
 
 use gridshape_grid::Place;
 
-use super::folder::{COORDINATOR, SITES};
+use crate::folder::{COORDINATOR, SITES};
 
 /// The tag that `deploy/compose-up` builds.
 pub const DEFAULT_IMAGE: &str = concat!("gridshape:", env!("CARGO_PKG_VERSION"));

@@ -5,8 +5,8 @@ use std::path::Path;
 use gridshape_common::identity::Trust;
 use gridshape_common::{Result, files};
 
-use super::folder::COORDINATOR;
-use super::workload::{IMAGE_USER, MOUNT, Workload, yaml};
+use crate::folder::COORDINATOR;
+use crate::workload::{IMAGE_USER, MOUNT, Workload, yaml};
 
 pub const FILE: &str = "compose.yaml";
 

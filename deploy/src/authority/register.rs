@@ -8,9 +8,19 @@ use gridshape_common::identity::{
 };
 use gridshape_common::{Error, Result, files};
 
-use crate::commands::deployment::provision::folder::COORDINATOR;
+use crate::folder::COORDINATOR;
 
 const ISSUED: &str = "issued";
+
+/// Whether a removal has reached the coordinator.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Removal {
+    /// The list was also written into the coordinator's folder beside the authority's.
+    Beside,
+    /// The list at this path has yet to be copied into the coordinator's folder.
+    ToCopy(PathBuf),
+}
 
 /// An authority that records what it signs. Only one command at a time has it open.
 pub struct Register {
@@ -22,12 +32,13 @@ pub struct Register {
 
 impl Register {
     /// Starts a new authority in an empty folder.
-    pub fn create(folder: &Path) -> Result<Self> {
+    pub(crate) fn create(folder: &Path) -> Result<Self> {
         Authority::generate()?.write(folder)?;
         Removed::default().write(&folder.join(REMOVED_FILE))?;
         Self::open(folder)
     }
 
+    /// Opens an authority's folder, and waits for any other command that has it open.
     pub fn open(folder: &Path) -> Result<Self> {
         let authority = Authority::read(folder)?;
         let lock = File::open(folder.join(AUTHORITY_FILE)).and_then(|file| file.lock().map(|()| file));
@@ -36,10 +47,12 @@ impl Register {
         Ok(Self { folder: folder.to_owned(), authority, removed, _lock: lock })
     }
 
+    /// Its public side.
     pub fn trust(&self) -> &Trust {
         self.authority.trust()
     }
 
+    /// Whether it has taken `certificate` back.
     pub fn is_removed(&self, certificate: &Certificate) -> bool {
         self.removed.contains(certificate)
     }
@@ -59,21 +72,21 @@ impl Register {
     }
 
     /// Makes a key and certifies it.
-    pub fn issue(&self, role: Role, hosts: &[String], days: u16) -> Result<Identity> {
+    pub(crate) fn issue(&self, role: Role, hosts: &[String], days: u16) -> Result<Identity> {
         let identity = self.authority.issue_with(role, hosts, Validity::days(days))?;
         self.record(identity.certificate().clone()).map(|_| identity)
     }
 
-    pub fn sign(&self, request: &Request, role: &Role, days: u16) -> Result<Certificate> {
+    pub(super) fn certify(&self, request: &Request, role: &Role, days: u16) -> Result<Certificate> {
         self.record(self.authority.sign(request, role, Validity::days(days))?)
     }
 
-    pub fn renew(&self, old: &Certificate, hosts: &[String], days: u16) -> Result<Certificate> {
+    pub(super) fn prolong(&self, old: &Certificate, hosts: &[String], days: u16) -> Result<Certificate> {
         self.record(self.authority.renew(old, hosts, Validity::days(days))?)
     }
 
-    /// Lists the certificates as removed, and says how the list reaches the coordinator.
-    pub fn remove(&mut self, certificates: &[Certificate]) -> Result<String> {
+    /// Lists the certificates as removed.
+    pub(super) fn take_back(&mut self, certificates: &[Certificate]) -> Result<Removal> {
         for certificate in certificates {
             self.removed.add(certificate);
         }
@@ -83,12 +96,9 @@ impl Register {
         let ours = |theirs: Trust| theirs.fingerprint() == self.trust().fingerprint();
         if Trust::read(&beside.join(AUTHORITY_FILE)).is_ok_and(ours) {
             self.removed.write(&beside.join(REMOVED_FILE))?;
-            return Ok(format!(
-                "Updated {REMOVED_FILE} in the coordinator's folder beside this one. \
-                 If the coordinator runs from a copy, copy the file there too."
-            ));
+            return Ok(Removal::Beside);
         }
-        Ok(format!("This takes effect once you copy {} into the coordinator's folder.", list.display()))
+        Ok(Removal::ToCopy(list))
     }
 
     /// Nothing is handed out before it is recorded, so that everything can be removed.

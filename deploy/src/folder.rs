@@ -13,8 +13,8 @@ use gridshape_common::identity::{CERTIFICATE_FILE, Identity, REMOVED_FILE, Remov
 use gridshape_common::{Error, Privacy, Result, files};
 use gridshape_study::{SiteFile, Study};
 
-use super::address::Url;
-use super::config::{CoordinatorConfig, read_url, write_url};
+use crate::address::Url;
+use crate::config::{CoordinatorConfig, read_url, write_url};
 
 pub const AUTHORITY: &str = "authority";
 pub const COORDINATOR: &str = "coordinator";
@@ -31,16 +31,20 @@ pub const OBSERVER_FILE: &str = "observer.toml";
 const RENEWAL_NOTICE_DAYS: i64 = 30;
 
 /// What `gridshape coordinator` runs from.
+#[non_exhaustive]
 pub struct CoordinatorFolder {
     /// The public part of the study.
     pub study: Study,
+    /// How it listens and solves.
     pub config: CoordinatorConfig,
+    /// Its key and certificate.
     pub identity: Identity,
     /// The list of removed certificates, for `Identity::server_config` and `Removed::read`.
     pub removed: PathBuf,
 }
 
 impl CoordinatorFolder {
+    /// Reads and checks the folder.
     pub fn read(folder: &Path) -> Result<Self> {
         let path = marker(folder, COORDINATOR_FILE, "a coordinator's", "DIR/coordinator")?;
         let config = CoordinatorConfig::read(&path)?;
@@ -57,7 +61,12 @@ impl CoordinatorFolder {
         Ok(Self { study, config, identity, removed })
     }
 
-    pub fn write(folder: &Path, study: &Study, config: &CoordinatorConfig, own: &Identity) -> Result<()> {
+    pub(crate) fn write(
+        folder: &Path,
+        study: &Study,
+        config: &CoordinatorConfig,
+        own: &Identity,
+    ) -> Result<()> {
         let comment = "The public part of the study. Each site keeps its own limits and prices.".to_owned();
         files::write_private(&folder.join(STUDY_FILE), study.public().to_toml(&[comment]))?;
         config.write(&folder.join(COORDINATOR_FILE))?;
@@ -67,13 +76,18 @@ impl CoordinatorFolder {
 }
 
 /// What `gridshape agent` runs from. The certificate is that of the site that `site` names.
+#[non_exhaustive]
 pub struct SiteFolder {
+    /// The site's own data.
     pub site: SiteFile,
+    /// Where it dials.
     pub coordinator: Url,
+    /// Its key and certificate.
     pub identity: Identity,
 }
 
 impl SiteFolder {
+    /// Reads and checks the folder.
     pub fn read(folder: &Path) -> Result<Self> {
         let (site, coordinator) = Self::read_uncertified(folder)?;
         if matches!(folder.join(CERTIFICATE_FILE).try_exists(), Ok(false)) {
@@ -86,12 +100,12 @@ impl SiteFolder {
     }
 
     /// The part that a site writes itself.
-    pub fn read_uncertified(folder: &Path) -> Result<(SiteFile, Url)> {
+    pub(crate) fn read_uncertified(folder: &Path) -> Result<(SiteFile, Url)> {
         let site = SiteFile::read(&marker(folder, SITE_FILE, "a site's", "DIR/sites/NAME")?)?;
         Ok((site, read_url(&folder.join(AGENT_FILE))?))
     }
 
-    pub fn write(&self, folder: &Path) -> Result<()> {
+    pub(crate) fn write(&self, folder: &Path) -> Result<()> {
         files::write_private(&folder.join(SITE_FILE), self.site.to_toml())?;
         write_url(&folder.join(AGENT_FILE), &self.coordinator)?;
         self.identity.write(folder)
@@ -99,12 +113,16 @@ impl SiteFolder {
 }
 
 /// What `gridshape status` runs from: an observer's folder, a site's or the coordinator's own.
+#[non_exhaustive]
 pub struct ObserverFolder {
+    /// Where it dials.
     pub coordinator: Url,
+    /// Its key and certificate.
     pub identity: Identity,
 }
 
 impl ObserverFolder {
+    /// Reads and checks the folder.
     pub fn read(folder: &Path) -> Result<Self> {
         let coordinator = if folder.join(COORDINATOR_FILE).exists() {
             dial_locally(CoordinatorConfig::read(&folder.join(COORDINATOR_FILE))?.listen)
@@ -116,7 +134,7 @@ impl ObserverFolder {
         Ok(Self { coordinator, identity: Identity::read(folder)? })
     }
 
-    pub fn write(&self, folder: &Path) -> Result<()> {
+    pub(crate) fn write(&self, folder: &Path) -> Result<()> {
         write_url(&folder.join(OBSERVER_FILE), &self.coordinator)?;
         self.identity.write(folder)
     }

@@ -41,7 +41,9 @@ pub fn listen(text: &str) -> Result<SocketAddr, String> {
 /// Where a coordinator is dialled: `https://HOST:PORT`. The scheme may be left out.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Url {
+    /// A DNS name, or an IP address without brackets.
     pub host: String,
+    /// The TCP port.
     pub port: u16,
 }
 

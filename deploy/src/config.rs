@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use toml::Spanned;
 
-use super::address::{self, Url};
+use crate::address::{self, Url};
 
 const FORMAT: u32 = 1;
 
@@ -24,15 +24,20 @@ pub fn starts(text: &str) -> std::result::Result<u32, String> {
 
 /// `coordinator.toml`.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct CoordinatorConfig {
+    /// Where it listens.
     pub listen: SocketAddr,
+    /// What it may see.
     pub privacy: Privacy,
+    /// How many starts a run tries.
     pub starts: u32,
+    /// The seed of the starts after the first.
     pub seed: u64,
 }
 
 impl CoordinatorConfig {
-    pub fn read(path: &Path) -> Result<Self> {
+    pub(crate) fn read(path: &Path) -> Result<Self> {
         #[derive(Deserialize)]
         #[serde(deny_unknown_fields)]
         struct Keys {
@@ -53,7 +58,7 @@ impl CoordinatorConfig {
         })
     }
 
-    pub fn write(&self, path: &Path) -> Result<()> {
+    pub(crate) fn write(&self, path: &Path) -> Result<()> {
         let Self { listen, privacy, starts, seed } = self;
         let lines = [
             format!("format = {FORMAT}"),
@@ -119,7 +124,8 @@ impl<'a> ConfigFile<'a> {
     }
 
     fn fault(&self, cause: String, offset: Option<usize>) -> Error {
-        let error = Error::input(cause).in_file(self.path).remedy("docs/how-to/operators.md lists this file's keys");
+        let error =
+            Error::input(cause).in_file(self.path).remedy("docs/how-to/operators.md lists this file's keys");
         match offset {
             Some(offset) => error.at_offset(&self.text, offset),
             None => error,

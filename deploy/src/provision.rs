@@ -1,0 +1,113 @@
+//! One study in, a folder for each party out.
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::path::Path;
+
+use gridshape_common::identity::{Role, Validity};
+use gridshape_common::{Privacy, Result};
+use gridshape_study::{SiteFile, Study};
+
+use crate::address::{DEFAULT_PORT, Url};
+use crate::authority::Register;
+use crate::config::CoordinatorConfig;
+use crate::folder::{
+    self, AUTHORITY, COORDINATOR, CoordinatorFolder, OBSERVER, ObserverFolder, SITES, SiteFolder,
+};
+use crate::staging::Staging;
+use crate::{compose, kubernetes, workload};
+
+/// What an operator chooses about a deployment.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The coordinator's names. Agents dial the first, or loopback if there is none.
+    pub hosts: Vec<String>,
+    /// The coordinator's port.
+    pub port: u16,
+    /// What the coordinator may see.
+    pub privacy: Privacy,
+    /// How many starts a run tries.
+    pub starts: u32,
+    /// The seed of the starts after the first.
+    pub seed: u64,
+    /// Whether each site makes its own folder, so that none is written here.
+    pub without_sites: bool,
+    /// The image that the containers run.
+    pub image: String,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            hosts: Vec::new(),
+            port: DEFAULT_PORT,
+            privacy: Privacy::default(),
+            starts: 1,
+            seed: 0,
+            without_sites: false,
+            image: workload::DEFAULT_IMAGE.to_owned(),
+        }
+    }
+}
+
+/// What the parties of a new deployment must be told.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Provisioned {
+    /// Where agents dial.
+    pub url: Url,
+    /// The authority's fingerprint.
+    pub authority: String,
+}
+
+/// Writes the folders of a deployment of `study` into `out`: all of them or none, and over nothing.
+pub fn provision(study: &Study, out: &Path, options: &Options) -> Result<Provisioned> {
+    folder::check_level(options.privacy, study.grid().sites.len())?;
+    gridshape_local::admit(study, options.privacy)?;
+
+    let staging = Staging::begin(out)?;
+    let register = Register::create(&staging.folder(AUTHORITY)?)?;
+    write_operator(options, study, &register, &staging)?;
+    if !options.without_sites {
+        write_sites(options, study, &register, &staging)?;
+        let workloads = workload::of(&study.grid().sites, options.port);
+        compose::write(staging.path(), &workloads, &options.image, register.trust())?;
+        kubernetes::write(&staging, &workloads, &options.image)?;
+    }
+    staging.commit()?;
+    Ok(Provisioned { url: options.url(), authority: register.trust().fingerprint() })
+}
+
+impl Options {
+    fn config(&self) -> CoordinatorConfig {
+        let own = self.hosts.first().and_then(|host| host.parse().ok()).filter(IpAddr::is_loopback);
+        let listen = SocketAddr::new(own.unwrap_or(Ipv4Addr::LOCALHOST.into()), self.port);
+        CoordinatorConfig { listen, privacy: self.privacy, starts: self.starts, seed: self.seed }
+    }
+
+    fn url(&self) -> Url {
+        match self.hosts.first() {
+            Some(host) => Url { host: host.clone(), port: self.port },
+            None => folder::dial_locally(self.config().listen),
+        }
+    }
+}
+
+fn write_operator(options: &Options, study: &Study, register: &Register, staging: &Staging) -> Result<()> {
+    let identity = register.issue(Role::Coordinator, &options.hosts, Validity::PARTY_DAYS)?;
+    CoordinatorFolder::write(&staging.folder(COORDINATOR)?, study, &options.config(), &identity)?;
+    let identity = register.issue(Role::Observer, &[], Validity::PARTY_DAYS)?;
+    ObserverFolder { coordinator: options.url(), identity }.write(&staging.folder(OBSERVER)?)
+}
+
+fn write_sites(options: &Options, study: &Study, register: &Register, staging: &Staging) -> Result<()> {
+    let grid = study.grid();
+    staging.folder(SITES)?;
+    for (place, private) in grid.sites.iter().zip(study.private()) {
+        let site = SiteFile::new(study.base(), place.clone(), private.clone());
+        let identity = register.issue(Role::Site(place.name.clone()), &[], Validity::PARTY_DAYS)?;
+        let folder = staging.folder(Path::new(SITES).join(&place.name))?;
+        SiteFolder { site, coordinator: options.url(), identity }.write(&folder)?;
+    }
+    Ok(())
+}
