@@ -29,6 +29,7 @@ struct Details {
     column: Option<usize>,
     excerpt: Option<String>,
     remedy: Option<String>,
+    notes: Vec<String>,
 }
 
 /// How much of an offending line is shown on each side of the place.
@@ -44,6 +45,7 @@ impl Error {
             column: None,
             excerpt: None,
             remedy: None,
+            notes: Vec::new(),
         }))
     }
 
@@ -98,6 +100,13 @@ impl Error {
         self
     }
 
+    /// Adds a line after the remedy, such as a warning that led to it.
+    #[must_use]
+    pub fn note(mut self, text: impl Into<String>) -> Self {
+        self.0.notes.push(text.into());
+        self
+    }
+
     /// Whether the input or the run is at fault.
     pub fn kind(&self) -> ErrorKind {
         self.0.kind
@@ -112,7 +121,7 @@ impl Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         use crate::text::printable;
-        let Details { cause, file, line, column, excerpt, remedy, .. } = &*self.0;
+        let Details { cause, file, line, column, excerpt, remedy, notes, .. } = &*self.0;
         match (file, line, column) {
             (Some(file), Some(line), Some(column)) => write!(f, "{}:{line}:{column}: ", printable(file))?,
             (Some(file), Some(line), None) => write!(f, "{}:{line}: ", printable(file))?,
@@ -124,10 +133,10 @@ impl fmt::Display for Error {
         if let (Some(excerpt), Some(line)) = (excerpt, line) {
             write!(f, "\n  line {line} | {}", printable(excerpt))?;
         }
-        match remedy {
-            Some(remedy) => write!(f, "\n  help: {}", printable(remedy)),
-            None => Ok(()),
+        if let Some(remedy) = remedy {
+            write!(f, "\n  help: {}", printable(remedy))?;
         }
+        notes.iter().try_for_each(|note| write!(f, "\n  note: {}", printable(note)))
     }
 }
 

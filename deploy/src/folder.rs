@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 use gridshape_common::identity::{CERTIFICATE_FILE, Identity, REMOVED_FILE, Removed, Role};
 use gridshape_common::{Error, Privacy, Result, files};
-use gridshape_study::{SiteFile, Study};
+use gridshape_study::{AnyStudy, SiteFile};
 
 use crate::address::Url;
 use crate::config::{CoordinatorConfig, read_url, write_url};
@@ -34,7 +34,7 @@ const RENEWAL_NOTICE_DAYS: i64 = 30;
 #[non_exhaustive]
 pub struct CoordinatorFolder {
     /// The public part of the study.
-    pub study: Study,
+    pub study: AnyStudy,
     /// How it listens and solves.
     pub config: CoordinatorConfig,
     /// Its key and certificate.
@@ -51,19 +51,19 @@ impl CoordinatorFolder {
         let identity = identity_of(folder, &Role::Coordinator)?;
         let removed = folder.join(REMOVED_FILE);
         Removed::read(&removed)?.check(identity.certificate()).map_err(|e| e.in_file(&removed))?;
-        let study = Study::read(&folder.join(STUDY_FILE))?;
+        let study = AnyStudy::read(&folder.join(STUDY_FILE))?;
         if study.private() != study.public().private() {
             return Err(Error::input("it holds sites' private data, which a coordinator would not use")
                 .in_file(folder.join(STUDY_FILE))
                 .remedy("move limits, prices, noise and privacy demands into each site's own site.toml"));
         }
-        check_level(config.privacy, study.grid().sites.len()).map_err(|e| e.in_file(path))?;
+        check_level(config.privacy, &study).map_err(|e| e.in_file(path))?;
         Ok(Self { study, config, identity, removed })
     }
 
     pub(crate) fn write(
         folder: &Path,
-        study: &Study,
+        study: &AnyStudy,
         config: &CoordinatorConfig,
         own: &Identity,
     ) -> Result<()> {
@@ -140,14 +140,18 @@ impl ObserverFolder {
     }
 }
 
-/// Refuses a privacy level that a deployment of so many sites cannot run at.
-pub fn check_level(privacy: Privacy, sites: usize) -> Result<()> {
+/// Refuses a privacy level that a deployment of `study` cannot run at.
+pub fn check_level(privacy: Privacy, study: &AnyStudy) -> Result<()> {
     match privacy {
         Privacy::Plain => {
             Err(Error::input("`plain` shows every site's every message, so no deployment runs it")
                 .remedy("use `masked`, which gives the same result, or `sealed`"))
         }
-        Privacy::Sealed => Privacy::check_sealed(sites),
+        Privacy::Sealed if matches!(study, AnyStudy::Detailed(_)) => Err(Error::input(
+            "a detailed study cannot be sealed: its peaks are no sums, so the coordinator needs each site's settings",
+        )
+        .remedy("use the level `masked`, with noise on the numbers that matter")),
+        Privacy::Sealed => Privacy::check_sealed(study.sites().len()),
         _ => Ok(()),
     }
 }

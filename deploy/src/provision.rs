@@ -5,7 +5,7 @@ use std::path::Path;
 
 use gridshape_common::identity::{Role, Validity};
 use gridshape_common::{Privacy, Result};
-use gridshape_study::{SiteFile, Study};
+use gridshape_study::{AnyStudy, SiteFile};
 
 use crate::address::{DEFAULT_PORT, Url};
 use crate::authority::Register;
@@ -61,8 +61,8 @@ pub struct Provisioned {
 }
 
 /// Writes the folders of a deployment of `study` into `out`: all of them or none, and over nothing.
-pub fn provision(study: &Study, out: &Path, options: &Options) -> Result<Provisioned> {
-    folder::check_level(options.privacy, study.grid().sites.len())?;
+pub fn provision(study: &AnyStudy, out: &Path, options: &Options) -> Result<Provisioned> {
+    folder::check_level(options.privacy, study)?;
     gridshape_local::admit(study, options.privacy)?;
 
     let staging = Staging::begin(out)?;
@@ -70,7 +70,7 @@ pub fn provision(study: &Study, out: &Path, options: &Options) -> Result<Provisi
     write_operator(options, study, &register, &staging)?;
     if !options.without_sites {
         write_sites(options, study, &register, &staging)?;
-        let workloads = workload::of(&study.grid().sites, options.port);
+        let workloads = workload::of(study.sites(), options.port);
         compose::write(staging.path(), &workloads, &options.image, register.trust())?;
         kubernetes::write(&staging, &workloads, &options.image)?;
     }
@@ -93,17 +93,16 @@ impl Options {
     }
 }
 
-fn write_operator(options: &Options, study: &Study, register: &Register, staging: &Staging) -> Result<()> {
+fn write_operator(options: &Options, study: &AnyStudy, register: &Register, staging: &Staging) -> Result<()> {
     let identity = register.issue(Role::Coordinator, &options.hosts, Validity::PARTY_DAYS)?;
     CoordinatorFolder::write(&staging.folder(COORDINATOR)?, study, &options.config(), &identity)?;
     let identity = register.issue(Role::Observer, &[], Validity::PARTY_DAYS)?;
     ObserverFolder { coordinator: options.url(), identity }.write(&staging.folder(OBSERVER)?)
 }
 
-fn write_sites(options: &Options, study: &Study, register: &Register, staging: &Staging) -> Result<()> {
-    let grid = study.grid();
+fn write_sites(options: &Options, study: &AnyStudy, register: &Register, staging: &Staging) -> Result<()> {
     staging.folder(SITES)?;
-    for (place, private) in grid.sites.iter().zip(study.private()) {
+    for (place, private) in study.sites().iter().zip(study.private()) {
         let site = SiteFile::new(study.base(), place.clone(), private.clone());
         let identity = register.issue(Role::Site(place.name.clone()), &[], Validity::PARTY_DAYS)?;
         let folder = staging.folder(Path::new(SITES).join(&place.name))?;

@@ -13,7 +13,7 @@ use gridshape_common::{Allocation, Error, Result, Settings, Status};
 use gridshape_coordinator::service::{self, Listener, Run, Served};
 use gridshape_coordinator::{Plan, Progress, Solver, transcript};
 use gridshape_proto::v1 as pb;
-use gridshape_study::Study;
+use gridshape_study::AnyStudy;
 use tokio::runtime::{Builder, Runtime};
 use tokio::task::JoinSet;
 
@@ -44,14 +44,26 @@ pub struct Finished {
 type Agents = JoinSet<Result<(usize, Option<Settings>)>>;
 
 /// Runs `solver`, which is new and of this study and plan, with sites that act on `positions`.
-///
-/// It blocks. The coordinator has the calling thread to itself, so that a round passes between no two threads
-/// on its side, and the agents share one thread for each core.
 pub fn run(
-    study: &Study,
+    study: impl Into<AnyStudy>,
     plan: &Plan,
     solver: Solver,
     positions: &[Position],
+    options: Options<'_>,
+) -> Result<Finished> {
+    run_from(&study.into(), plan, solver, positions, &[], options)
+}
+
+/// As [`run`], with the settings that each site has `in_force`, or none.
+///
+/// It blocks. The coordinator has the calling thread to itself, so that a round passes between no two threads
+/// on its side, and the agents share one thread for each core.
+pub fn run_from(
+    study: &AnyStudy,
+    plan: &Plan,
+    solver: Solver,
+    positions: &[Position],
+    in_force: &[Settings],
     options: Options<'_>,
 ) -> Result<Finished> {
     if let Some(outcome) = solver.outcome() {
@@ -66,10 +78,12 @@ pub fn run(
             Listener::bind((Ipv4Addr::LOCALHOST, 0).into(), &authority.issue(Role::Coordinator)?, None)?;
         let mut agents = Agents::new();
         for (site, &position) in positions.iter().enumerate() {
-            let agent = attend(agent(study, site, &authority)?, site, position, listener.address().port());
+            let mut agent = agent(study, site, &authority)?;
+            agent.in_force = in_force.get(site).copied();
+            let agent = attend(agent, site, position, listener.address().port());
             agents.spawn_on(agent, workers.handle());
         }
-        let run = Run::in_memory(study.model().clone(), plan, solver);
+        let run = Run::in_memory(study.model(), plan, solver);
         let mut settings = vec![None; positions.len()];
         let served =
             supervise(service::serve(listener, run, options.into()), &mut agents, &mut settings).await?;
@@ -85,11 +99,11 @@ pub fn run(
     })
 }
 
-fn agent(study: &Study, site: usize, authority: &Authority) -> Result<Agent> {
-    let (grid, place) = (study.grid(), &study.grid().sites[site]);
+fn agent(study: &AnyStudy, site: usize, authority: &Authority) -> Result<Agent> {
+    let (base, place) = (study.base(), &study.sites()[site]);
     let (private, identity) =
         (study.private()[site].clone(), authority.issue(Role::Site(place.name.clone()))?);
-    Ok(Agent::new(place.name.clone(), place.bus, grid.frequency_hz, grid.base_mva, private, identity))
+    Ok(Agent::new(place.name.clone(), place.bus, base.frequency_hz, base.base_mva, private, identity))
 }
 
 /// Nothing on loopback is mended by dialling again, so the agent has no grace.

@@ -135,7 +135,9 @@ impl<'a> Memory<'a> {
         let Some(store) = &self.store else { return Ok(()) };
         match self.ending().filter(|ending| ending.converged).and_then(|ending| ending.settings) {
             Some(settings) => {
-                let entry = SiteSettings::new(self.agent.name.clone(), self.agent.bus, settings);
+                let mut entry = SiteSettings::new(self.agent.name.clone(), self.agent.bus, settings);
+                let code = self.record.as_ref().and_then(|record| record.welcome.terms?.code);
+                entry.on_rating = code.map(|code| settings.on_rating(code.rating));
                 files::write(&store.path(Agent::SETTINGS_FILE), files::to_json(&entry)?)
             }
             None => store.remove(Agent::SETTINGS_FILE),

@@ -52,6 +52,10 @@ pub struct Agent {
     pub private: Private,
     /// Its key and certificate.
     pub identity: Identity,
+    /// Its plant's rating in per unit, which a detailed study must agree with.
+    pub rating: Option<f64>,
+    /// The settings that it has in force, where no store holds them.
+    pub in_force: Option<Settings>,
 }
 
 /// Turns the coordinator's terms into the numbers that a site acts on. Equal terms must give equal numbers.
@@ -84,7 +88,7 @@ impl Agent {
         private: Private,
         identity: Identity,
     ) -> Self {
-        Self { name, bus, base_mva, frequency_hz, private, identity }
+        Self { name, bus, base_mva, frequency_hz, private, identity, rating: None, in_force: None }
     }
 
     /// Takes part in a run, and gives up when the coordinator is out of reach for longer than `grace`.

@@ -73,7 +73,7 @@ impl<'a> Session<'a> {
         let position = (self.resolve)(&terms)?;
         self.memory.enter(welcome, position)?;
         let site = match epoch.checkpoint {
-            0 => Some(Site::new(&terms, &position)?),
+            0 => Some(Site::new(&terms, &position)?.with_settings_in_force(self.agent.in_force)),
             id => self.memory.checkpoint(id),
         };
         let Some(site) = site.map(Box::new) else {
@@ -109,7 +109,7 @@ impl<'a> Session<'a> {
             self.memory.add_checkpoint(work.checkpoint, site, work.keep)?;
         }
         let mut answer = site.answer(round)?;
-        if *privacy == Privacy::Sealed && !answer.candidates.is_empty() {
+        if *privacy == Privacy::Sealed && !(answer.candidates.is_empty() && answer.disclosed.is_empty()) {
             return Err(breach("a request for this site's settings in a sealed run"));
         }
         if let Some(mask) = mask {
@@ -129,8 +129,8 @@ impl<'a> Session<'a> {
         if prepare.converged {
             let settings =
                 settings.filter(|x| x.is_passive()).ok_or_else(|| breach("a result with no settings"))?;
-            let limits = self.agent.private.resolve(&welcome.terms.unwrap_or_default());
-            if let Some(limit) = limits.broken_limit(settings) {
+            let terms = welcome.terms.unwrap_or_default();
+            if let Some(limit) = self.agent.private.resolve(&terms).broken_limit_under(settings, &terms) {
                 return Err(Error::failure(format!("the final settings break the site's limits.{limit}"))
                     .remedy("none were written; start the coordinator and the agents again with --fresh"));
             }

@@ -20,10 +20,7 @@ fn north() -> (Agent, Authority) {
     let mut private = Private::default();
     private.limits.inertia = Some([1.0, 3.125]);
     let identity = authority.issue(Role::Site("north".into())).unwrap();
-    (
-        Agent { name: "north".into(), bus: 2, base_mva: 100.0, frequency_hz: 50.0, private, identity },
-        authority,
-    )
+    (Agent::new("north".into(), 2, 50.0, 100.0, private, identity), authority)
 }
 
 fn session<'a>(agent: &'a Agent, folder: Option<&Path>) -> Session<'a> {

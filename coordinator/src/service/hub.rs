@@ -49,11 +49,12 @@ pub struct Hub {
 impl Hub {
     /// The hub, and the desk through which streams reach it.
     pub fn open(run: &Run, removed: Option<PathBuf>, options: &mut Options<'_>) -> (Self, Desk) {
-        let (model, welcome) = (run.model().clone(), Arc::new(run.welcome()));
+        let welcomes = Arc::new(run.welcomes());
+        let welcome = &welcomes.shared;
         let (reports, events) = mpsc::channel(2 * welcome.sites.len());
         let (status, shown) = watch::channel(pb::RunStatus {
             protocol: gridshape_proto::VERSION,
-            study: model.grid().name.clone(),
+            study: run.model().name().to_owned(),
             privacy: welcome.privacy,
             ..Default::default()
         });
@@ -73,7 +74,7 @@ impl Hub {
             quiet: options.in_process,
         };
         hub.publish();
-        (hub, Desk { model, welcome, events: reports, status: shown, streams: Arc::default() })
+        (hub, Desk { welcomes, events: reports, status: shown, streams: Arc::default() })
     }
 
     pub fn is_connected(&self, site: usize) -> bool {

@@ -8,7 +8,6 @@ use std::time::Duration;
 
 use gridshape_common::identity::{Certificate, Role};
 use gridshape_common::{Error, Result};
-use gridshape_grid::Model;
 use gridshape_proto::v1::coordinator_server::{Coordinator, CoordinatorServer};
 use gridshape_proto::v1::{self as pb, from_site, to_site};
 use gridshape_proto::{DESCRIPTORS, LARGEST_MESSAGE, VERSION};
@@ -23,6 +22,7 @@ use tonic_health::pb::health_server::HealthServer;
 use tonic_health::server::{HealthReporter, HealthService};
 
 use super::metrics;
+use super::run::Welcomes;
 use super::seat::{Link, Outbox};
 
 /// How long a new stream may take over its `Hello`, and again over its `Consent`.
@@ -47,9 +47,7 @@ pub enum Happening {
 /// What the connections' tasks share.
 #[derive(Clone)]
 pub struct Desk {
-    pub model: Arc<Model>,
-    /// Every site's welcome, but for its bus.
-    pub welcome: Arc<pb::Welcome>,
+    pub(super) welcomes: Arc<Welcomes>,
     pub events: mpsc::Sender<Event>,
     pub status: watch::Receiver<pb::RunStatus>,
     pub streams: Arc<AtomicU64>,
@@ -57,7 +55,7 @@ pub struct Desk {
 
 impl Desk {
     pub fn sites(&self) -> usize {
-        self.welcome.sites.len()
+        self.welcomes.shared.sites.len()
     }
 
     /// The service, with health, reflection and metrics. Call it from within a runtime.
@@ -124,14 +122,13 @@ impl Desk {
         inbox: &mut Streaming<pb::FromSite>,
         outbox: &Outbox,
     ) -> Answered<Greeting> {
-        let place = &self.model.grid().sites[site];
         let mut next = async || {
             let late = |_| Status::unavailable("it connected and then said nothing");
             tokio::time::timeout(GREETING_PATIENCE, receive(inbox)).await.map_err(late)?
         };
         let hello = next().await?;
-        check_hello(&hello, &place.name)?;
-        let body = to_site::Body::Welcome(pb::Welcome { bus: place.bus, ..(*self.welcome).clone() });
+        check_hello(&hello, &self.welcomes.shared.sites[site])?;
+        let body = to_site::Body::Welcome(self.welcomes.of(site));
         let welcome = pb::ToSite { sequence: 0, body: Some(body) };
         let _ = outbox.send(Ok(welcome.clone()));
         let consent = next().await?;
@@ -157,7 +154,7 @@ impl Coordinator for Desk {
     async fn join(&self, request: Request<Streaming<pb::FromSite>>) -> Answered<Response<Self::JoinStream>> {
         let certificate = caller(request.extensions())?;
         let named = |name: &String| matches!(certificate.role(), Role::Site(own) if own == name);
-        let Some(site) = self.welcome.sites.iter().position(named) else {
+        let Some(site) = self.welcomes.shared.sites.iter().position(named) else {
             let why = format!("{} is not among the sites of this study", certificate.role());
             tracing::warn!("refused a connection: {why}");
             return Err(Status::permission_denied(why));

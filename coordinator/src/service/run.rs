@@ -1,11 +1,10 @@
 //! A run's solver, and all of it that survives a crash.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use gridshape_common::store::{self, Store};
 use gridshape_common::{Allocation, Result, files};
-use gridshape_grid::Model;
+use gridshape_grid::AnyModel;
 use gridshape_proto::v1 as pb;
 use serde::{Deserialize, Serialize};
 
@@ -36,10 +35,24 @@ pub(super) struct Decision {
     pub owed: Vec<usize>,
 }
 
+/// What the sites of a run are told when they connect.
+pub(super) struct Welcomes {
+    pub shared: pb::Welcome,
+    /// Each site's bus and terms.
+    own: Vec<(u64, pb::Terms)>,
+}
+
+impl Welcomes {
+    pub fn of(&self, site: usize) -> pb::Welcome {
+        let (bus, terms) = self.own[site];
+        pb::Welcome { bus, terms: Some(terms), ..self.shared.clone() }
+    }
+}
+
 /// A run that is ready to be served.
 pub struct Run {
     pub(super) solver: Solver,
-    model: Arc<Model>,
+    model: AnyModel,
     plan: Plan,
     record: Record,
     store: Option<Store>,
@@ -53,14 +66,15 @@ impl Run {
     pub const RESULT_FILE: &str = "result.json";
 
     /// A run that stores nothing. `solver` must be new, and of this model and plan.
-    pub fn in_memory(model: Arc<Model>, plan: &Plan, solver: Solver) -> Self {
-        let (plan, record) = (plan.clone(), Record::default());
+    pub fn in_memory(model: impl Into<AnyModel>, plan: &Plan, solver: Solver) -> Self {
+        let (model, plan, record) = (model.into(), plan.clone(), Record::default());
         Self { solver, model, plan, record, store: None, ahead: false, resumed: false }
     }
 
     /// The run in `store`, or a new one if there is none or it is a finished one of another study.
-    pub fn stored(model: Arc<Model>, plan: &Plan, store: Store) -> Result<Self> {
-        let study = store::fingerprint(&(model.grid(), plan.privacy, plan.starts, plan.seed))?;
+    pub fn stored(model: impl Into<AnyModel>, plan: &Plan, store: Store) -> Result<Self> {
+        let model = model.into();
+        let study = store::fingerprint(&(&model, plan.privacy, plan.starts, plan.seed))?;
         let found = store.load::<Record>()?.filter(|found| found.study == study || found.decision.is_none());
         if found.as_ref().is_some_and(|found| found.study != study) {
             return Err(store.refusal(
@@ -98,7 +112,7 @@ impl Run {
         self.solver.terms()
     }
 
-    pub(super) fn model(&self) -> &Arc<Model> {
+    pub(super) fn model(&self) -> &AnyModel {
         &self.model
     }
 
@@ -110,17 +124,18 @@ impl Run {
         self.store.is_some()
     }
 
-    /// The welcome of every site, but for its bus.
-    pub(super) fn welcome(&self) -> pb::Welcome {
-        let grid = self.model.grid();
-        pb::Welcome {
+    /// Each site's welcome.
+    pub(super) fn welcomes(&self) -> Welcomes {
+        let (model, sites) = (&self.model, self.model.sites());
+        let shared = pb::Welcome {
             privacy: pb::Privacy::from(self.plan.privacy).into(),
-            sites: grid.sites.iter().map(|site| site.name.clone()).collect(),
-            bus: 0,
-            base_mva: grid.base_mva,
-            frequency_hz: grid.frequency_hz,
-            terms: Some(*self.terms()),
-        }
+            sites: sites.iter().map(|site| site.name.clone()).collect(),
+            base_mva: model.base_mva(),
+            frequency_hz: model.frequency_hz(),
+            ..Default::default()
+        };
+        let own = sites.iter().enumerate().map(|(site, place)| (place.bus, self.solver.terms_for(site)));
+        Welcomes { shared, own: own.collect() }
     }
 
     /// The last checkpoint's id; zero for the very start.
@@ -183,7 +198,7 @@ impl Run {
     }
 }
 
-fn solver_at(model: &Arc<Model>, plan: &Plan, checkpoint: Option<&Checkpoint>) -> Result<Solver> {
+fn solver_at(model: &AnyModel, plan: &Plan, checkpoint: Option<&Checkpoint>) -> Result<Solver> {
     match checkpoint {
         Some(checkpoint) => Ok(Solver::resume(model.clone(), checkpoint.state.clone())),
         None => Solver::new(model.clone(), plan),

@@ -53,7 +53,7 @@ pub struct Args {
 pub fn run(args: Args) -> Result<ExitCode> {
     let stop = party::stop_flag()?;
     let folder = CoordinatorFolder::read(&args.folder)?;
-    let (privacy, sites) = (folder.config.privacy, folder.study.grid().sites.len());
+    let (privacy, sites) = (folder.config.privacy, folder.study.sites().len());
     if args.hold_lost && privacy == Privacy::Sealed {
         return Err(Error::input(
             "a sealed run cannot hold a lost site: sums with and without it would expose it",
@@ -66,7 +66,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     let (starts, seed) =
         (args.starts.unwrap_or(folder.config.starts), args.seed.unwrap_or(folder.config.seed));
     let plan = gridshape_local::plan(&folder.study, privacy, starts, seed)?;
-    let run = Run::stored(folder.study.model().clone(), &plan, store)?;
+    let run = Run::stored(folder.study.model(), &plan, store)?;
     let allocation = match run.finished() {
         Some(allocation) => {
             tracing::info!("this run has finished before; --fresh solves it again");
@@ -96,7 +96,7 @@ async fn serve(
     options.latency = Duration::from_millis(args.latency.into());
     options.progress = Box::new(log_iterations());
     if let Some(path) = &args.transcript {
-        let names = folder.study.grid().sites.iter().map(|site| site.name.clone()).collect();
+        let names = folder.study.sites().iter().map(|site| site.name.clone()).collect();
         options.transcript =
             Some(open_transcript(path, &transcript::Header::new(names, run.terms(), plan), &run)?);
     }

@@ -6,7 +6,7 @@ use std::process::ExitCode;
 
 use gridshape_common::{Privacy, Result, text};
 use gridshape_deploy::{self as deploy, Provisioned, address};
-use gridshape_study::Study;
+use gridshape_study::AnyStudy;
 
 use crate::commands::output;
 
@@ -43,7 +43,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
-    let study = Study::read(&args.study)?;
+    let study = AnyStudy::read(&args.study)?;
     let mut options = deploy::Options::default();
     (options.hosts, options.port, options.image) = (args.host.clone(), args.port, args.image.clone());
     (options.privacy, options.starts, options.seed) = (args.privacy, args.starts, args.seed);
@@ -55,18 +55,18 @@ pub fn run(args: Args) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn warn_of_leaks(study: &Study, privacy: Privacy) {
+fn warn_of_leaks(study: &AnyStudy, privacy: Privacy) {
     if privacy == Privacy::Masked {
         tracing::warn!(
             "`masked` does not hide prices, nor limits that bind: the coordinator can infer them from the \
              settings it sees. --privacy sealed makes that much harder, and only a site's noise has a guarantee"
         );
     }
-    privacy.warn_of_few_sites(study.grid().sites.len());
+    privacy.warn_of_few_sites(study.sites().len());
 }
 
-fn summary(args: &Args, study: &Study, Provisioned { url, authority, .. }: &Provisioned) -> String {
-    let grid = study.grid();
+fn summary(args: &Args, study: &AnyStudy, Provisioned { url, authority, .. }: &Provisioned) -> String {
+    let base = study.base();
     let row =
         |entry: &str, what: &str| vec![format!("  {}", args.out.join(entry).display()), what.to_owned()];
     let mut rows = vec![
@@ -79,7 +79,7 @@ fn summary(args: &Args, study: &Study, Provisioned { url, authority, .. }: &Prov
         notes.push(format!(
             "Each site starts with: gridshape site init DIR --name NAME --bus BUS --frequency-hz {} \
              --base-mva {} --coordinator {url}",
-            grid.frequency_hz, grid.base_mva
+            base.frequency_hz, base.base_mva
         ));
     } else {
         rows.insert(
@@ -96,7 +96,7 @@ fn summary(args: &Args, study: &Study, Provisioned { url, authority, .. }: &Prov
     format!(
         "Provisioned a {} run of {} sites at {url}.\n{}{}\n",
         args.privacy,
-        grid.sites.len(),
+        study.sites().len(),
         output::table(&rows, 2),
         notes.join("\n")
     )
