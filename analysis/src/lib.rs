@@ -1,6 +1,11 @@
 //! Is it right? Simulation, verdict and report.
 
+pub mod evaluation;
 pub mod report;
+pub mod results;
 pub mod simulation;
+pub mod terminal;
+pub mod verdict;
+mod words;
 
 pub use gridshape_audit::{self as audit, sweep};

@@ -1,5 +1,6 @@
 //! What every command prints through: results on standard output, logs on standard error.
 
+use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
 use std::sync::OnceLock;
@@ -55,6 +56,11 @@ pub fn print_json(value: &impl Serialize) -> Result<()> {
     print(&files::to_json(value)?)
 }
 
+/// Prints `value` as one JSON document, or else as text.
+pub fn show(value: &(impl Serialize + Display), json: bool) -> Result<()> {
+    if json { print_json(value) } else { print(&value.to_string()) }
+}
+
 /// Aligns `rows` in columns: the first `words` of them to the left, the rest to the right.
 pub fn table(rows: &[Vec<String>], words: usize) -> String {
     let columns = rows.iter().map(Vec::len).max().unwrap_or(0);
@@ -72,7 +78,12 @@ pub fn table(rows: &[Vec<String>], words: usize) -> String {
 
 /// The exit code of a run that ended with `status`.
 pub fn exit_code(status: Status) -> ExitCode {
-    ExitCode::from(if status == Status::Converged { 0 } else { 3 })
+    verdict_code(status == Status::Converged)
+}
+
+/// The exit code of a command whose settings were, or were not, `acceptable`.
+pub fn verdict_code(acceptable: bool) -> ExitCode {
+    ExitCode::from(if acceptable { 0 } else { 3 })
 }
 
 /// Logs why a run found no acceptable allocation, for those who do not read its JSON.

@@ -6,8 +6,12 @@
 //!
 //! Every trace is a sum of decaying modes, so a sample at any time has no integration error. Nothing
 //! here uses the Gramian code: only the reduced Laplacian L is common to both, so each checks the other.
+//!
+//! That is a paper study's [`Simulation`]. A detailed study's is [`EventSimulation`].
 
 mod baseline;
+mod basis;
+pub(crate) mod event;
 mod findings;
 mod modes;
 mod peaks;
@@ -27,6 +31,7 @@ use signals::Signals;
 use system::System;
 
 pub use baseline::virtual_inertia;
+pub use event::{EventResponse, EventSimulation, EventTraces, Unstable};
 pub(crate) use findings::Summary;
 pub use findings::{Duty, Response, Screen};
 pub use traces::Traces;
@@ -41,6 +46,23 @@ const OVERSHOOT: f64 = 1e-4;
 /// How many losses are followed at once, which bounds the memory.
 const BATCH: usize = 512;
 
+/// Refuses `settings` unless they are for so many `sites`, and inverters can take them.
+pub(crate) fn admit(settings: &[Settings], sites: usize) -> Result<()> {
+    if settings.len() != sites {
+        return Err(Error::input(format!(
+            "the study has {sites} sites, and there are settings for {}",
+            settings.len()
+        ))
+        .remedy("give each site its settings, in the study's order"));
+    }
+    if !settings.iter().all(|x| x.is_passive()) {
+        return Err(Error::input("cannot simulate settings that no inverter can take").remedy(
+            "give each site a positive inertia and shaping time, and more damping than shaping gain",
+        ));
+    }
+    Ok(())
+}
+
 /// A grid at some settings, ready for a loss at any bus.
 pub struct Simulation<'a> {
     model: &'a Model,
@@ -50,11 +72,7 @@ pub struct Simulation<'a> {
 impl<'a> Simulation<'a> {
     /// Finds the modes of the grid with the sites at `settings`.
     pub fn new(model: &'a Model, settings: &[Settings]) -> Result<Self> {
-        if settings.len() != model.grid().sites.len() || !settings.iter().all(|x| x.is_passive()) {
-            return Err(Error::input("cannot simulate settings that no inverter can take").remedy(
-                "give each site a positive inertia and shaping time, and more damping than shaping gain",
-            ));
-        }
+        admit(settings, model.grid().sites.len())?;
         Ok(Self { model, modes: Modes::new(&System::new(model, settings)?)? })
     }
 

@@ -13,6 +13,8 @@ const PARABOLA_ERROR: f64 = 1.0 / 160.0;
 const ALIAS_ERROR: f64 = 2.25;
 /// A step is within this factor of the longest that would do.
 const STEP_RATIO: f64 = 1.25;
+/// How many times of a trace are computed at once.
+const BATCH: usize = 256;
 
 /// The signals, by row i and column j.
 #[derive(Clone)]
@@ -115,6 +117,16 @@ impl Signals {
         Self::starting_at(|_, _| 0.0, &self.poles, &self.rows, &scaled(&self.columns, &inverses))
     }
 
+    /// How much each signal changes from now to `window` later.
+    pub fn change_over(&self, window: f64) -> Self {
+        let changes: Weights = self.decay(window).iter().map(|decay| decay - 1.0).collect();
+        Self {
+            columns: scaled(&self.columns, &changes),
+            settled: vec![0.0; self.settled.len()],
+            ..self.clone()
+        }
+    }
+
     /// Moves time 0 on by `time`.
     pub fn advance(&mut self, time: f64) {
         self.columns = scaled(&self.columns, &self.decay(time));
@@ -157,6 +169,12 @@ impl Signals {
             values
         };
         transients.chunks(self.settled.len()).map(values).collect()
+    }
+
+    /// Each row of the only column, at `times`.
+    pub fn by_row(&self, times: &[f64]) -> Vec<Vec<f64>> {
+        let samples: Vec<Vec<f64>> = times.chunks(BATCH).flat_map(|times| self.sample(times)).collect();
+        (0..self.height()).map(|row| samples.iter().map(|values| values[row]).collect()).collect()
     }
 
     /// Row by row, the farthest that each signal can ever be from its final value.

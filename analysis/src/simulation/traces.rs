@@ -7,12 +7,12 @@ use super::Simulation;
 use super::signals::Signals;
 
 /// A response has settled when no signal can leave this fraction of the steady state, or of the loss.
-const SETTLED: f64 = 1e-3;
+pub const SETTLED: f64 = 1e-3;
 /// The sampling error that is aimed at, as the same fraction; more where the samples would be too many.
 const SAMPLING: f64 = 1e-5;
 /// The fewest samples of a trace, so that it is smooth where nothing fast happens.
 const FEWEST_SAMPLES: usize = 400;
-/// How many samples are taken with one step, and computed at once.
+/// How many samples are taken with one step.
 const STRETCH: usize = 64;
 
 /// The response to one loss over time, in per unit. Frequencies fall and powers rise.
@@ -41,13 +41,7 @@ impl Simulation<'_> {
 
     /// Times from 0 to `until` that are close where the response is fast: no more than about `most`.
     pub fn times(&self, bus: u64, until: f64, most: usize) -> Result<Vec<f64>> {
-        let (signals, mut error) = (self.measured(bus)?, SAMPLING);
-        loop {
-            if let Some(times) = graded(signals.clone(), until, error, most.max(2 * FEWEST_SAMPLES)) {
-                return Ok(times);
-            }
-            error *= 3.0;
-        }
+        Ok(graded_times(&self.measured(bus)?, until, most))
     }
 
     /// The frequency deviation of the centre of inertia alone.
@@ -58,19 +52,11 @@ impl Simulation<'_> {
     /// The response to the loss at `bus`, exact at each of `times`.
     pub fn traces(&self, bus: u64, times: Vec<f64>) -> Result<Traces> {
         let loss = self.losses(&[bus])?;
-        let by_row = |signals: Signals| {
-            let samples: Vec<Vec<f64>> =
-                times.chunks(4 * STRETCH).flat_map(|times| signals.sample(times)).collect();
-            (0..signals.height())
-                .map(|row| samples.iter().map(|values| values[row]).collect())
-                .collect::<Vec<_>>()
-        };
-
         Ok(Traces {
-            centre: by_row(self.modes.centre(&loss)).remove(0),
+            centre: self.modes.centre(&loss).by_row(&times).remove(0),
             target: target(self.grid(), &times),
-            frequency: by_row(self.modes.frequency(&loss)),
-            power: by_row(self.modes.power(&loss, 0)),
+            frequency: self.modes.frequency(&loss).by_row(&times),
+            power: self.modes.power(&loss, 0).by_row(&times),
             times,
         })
     }
@@ -93,7 +79,7 @@ pub fn target(grid: &Grid, times: &[f64]) -> Vec<f64> {
 }
 
 /// The time, to 5%, from which the envelopes keep every signal within `band` of its final value.
-fn settling_time(signals: &Signals, band: f64) -> f64 {
+pub fn settling_time(signals: &Signals, band: f64) -> f64 {
     let (mut early, mut late) = (1e-6_f64, 1e12);
     while late > 1.05 * early {
         let (middle, mut later) = ((early * late).sqrt(), signals.clone());
@@ -103,8 +89,19 @@ fn settling_time(signals: &Signals, band: f64) -> f64 {
     late
 }
 
+/// Times from 0 to `until` that follow `signals`, each beside its size, as closely as about `most` of them can.
+pub fn graded_times(signals: &[(Signals, f64)], until: f64, most: usize) -> Vec<f64> {
+    let mut error = SAMPLING;
+    loop {
+        if let Some(times) = graded(signals.to_vec(), until, error, most.max(2 * FEWEST_SAMPLES)) {
+            return times;
+        }
+        error *= 3.0;
+    }
+}
+
 /// The times that sample `signals` to this relative `error`, unless they are more than `most`.
-fn graded(mut signals: [(Signals, f64); 2], until: f64, error: f64, most: usize) -> Option<Vec<f64>> {
+fn graded(mut signals: Vec<(Signals, f64)>, until: f64, error: f64, most: usize) -> Option<Vec<f64>> {
     let (mut times, mut now) = (Vec::new(), 0.0);
     while now < until {
         let steps = signals.iter().map(|(signals, size)| signals.step(&[error * size]));
@@ -141,16 +138,21 @@ impl Traces {
                 devices.iter().zip(traces).map(|(device, trace)| (format!("{device} ({unit})"), trace, base)),
             );
         }
-        let failed = |e: &dyn std::error::Error| Error::failure(format!("cannot write CSV: {e}"));
-        let mut table = csv::Writer::from_writer(Vec::new());
-        let header = std::iter::once("time (s)").chain(columns.iter().map(|(name, ..)| name.as_str()));
-        table.write_record(header).map_err(|e| failed(&e))?;
-        for (k, &time) in self.times.iter().enumerate() {
-            let values = columns.iter().map(|(_, trace, base)| format!("{:.6e}", trace[k] * base));
-            table
-                .write_record(std::iter::once(text::significant(time, 10)).chain(values))
-                .map_err(|e| failed(&e))?;
-        }
-        table.into_inner().map_err(|e| failed(&e))
+        csv(&self.times, &columns)
     }
+}
+
+/// A row for each of `times`, from `columns` that each have a heading, a trace and the size of its unit.
+pub fn csv(times: &[f64], columns: &[(String, &Vec<f64>, f64)]) -> Result<Vec<u8>> {
+    let failed = |e: &dyn std::error::Error| Error::failure(format!("cannot write CSV: {e}"));
+    let mut table = csv::Writer::from_writer(Vec::new());
+    let header = std::iter::once("time (s)").chain(columns.iter().map(|(name, ..)| name.as_str()));
+    table.write_record(header).map_err(|e| failed(&e))?;
+    for (k, &time) in times.iter().enumerate() {
+        let values = columns.iter().map(|(_, trace, base)| format!("{:.6e}", trace[k] * base));
+        table
+            .write_record(std::iter::once(text::significant(time, 10)).chain(values))
+            .map_err(|e| failed(&e))?;
+    }
+    table.into_inner().map_err(|e| failed(&e))
 }

@@ -2,7 +2,6 @@
 
 mod progress;
 mod save;
-mod summary;
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
@@ -11,9 +10,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use gridshape_common::{Allocation, Error, MOST_STARTS, Privacy, Result, files};
+use gridshape_analysis::verdict::{self, Verdict};
+use gridshape_analysis::{results, terminal};
+use gridshape_common::{Allocation, Error, MOST_STARTS, Privacy, Result, Status, files};
 use gridshape_local::{Options, Solved, scvx_star};
-use gridshape_study::Study;
+use gridshape_study::{AnyStudy, Study};
 use serde::Serialize;
 
 use crate::commands::{output, party};
@@ -77,31 +78,62 @@ struct Printed<'a> {
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
-    let study = args.study.as_deref().map_or_else(Study::example, Study::read)?;
-    args.prepare()?;
+    let study =
+        args.study.as_deref().map_or_else(|| Study::example().map(AnyStudy::Paper), AnyStudy::read)?;
+    args.prepare(&study)?;
     let stop = party::stop_flag()?;
-    let (allocation, even_split_cost, bytes_per_agent) = match args.method {
-        Method::Admm => {
-            let solved = distributed(&args, &study, stop)?;
-            (solved.allocation, Some(solved.even_split_cost), solved.bytes_per_agent)
-        }
-        Method::ScvxStar => (centralised(&study, &stop)?, None, None),
+    let (mut allocation, bytes_per_agent) = match (args.method, &study) {
+        (Method::ScvxStar, AnyStudy::Paper(study)) => (centralised(study, &stop)?, None),
+        _ => distributed(&args, &study, stop.clone())
+            .map(|solved| (solved.allocation, solved.bytes_per_agent))?,
     };
+    let mut verdict = endorse(&study, &mut allocation, &stop)?;
     if args.json {
         output::print_json(&Printed { allocation: &allocation, bytes_per_agent })?;
         output::warn_unless_converged(&allocation);
     } else {
-        output::print(&summary::text(&study, &allocation, even_split_cost, args.out.as_deref())?)?;
+        if let Some(Err(error)) = verdict.as_mut().map(Verdict::add_cautions) {
+            tracing::warn!("the settings could not be simulated: {}", error.cause());
+        }
+        output::print(&format!("\n{}", results::summary(&study, &allocation, verdict.as_ref())))?;
     }
+    let reported = verdict.is_some();
     if let Some(folder) = &args.out {
-        save::all(folder, &study, &allocation)?;
+        save::all(folder, &study, &allocation, verdict, &stop)?;
+    }
+    if reported && !args.json {
+        output::print(&terminal::wrap(&match &args.out {
+            Some(folder) => format!("The evidence is in {}.", folder.join(save::FILES[2]).display()),
+            None => "Add `--out DIR` to save the result, with a report.".to_owned(),
+        }))?;
     }
     Ok(output::exit_code(allocation.status))
 }
 
+/// Checks the final settings. Ctrl-C in the check leaves them unverified, so the run counts as interrupted.
+fn endorse(study: &AnyStudy, allocation: &mut Allocation, stop: &Arc<AtomicBool>) -> Result<Option<Verdict>> {
+    let mut options = verdict::Options::default();
+    options.stop = stop.clone();
+    verdict::endorse_with(study, allocation, &options).or_else(|error| {
+        if !stop.load(Ordering::Relaxed) {
+            return Err(error);
+        }
+        allocation.status = Status::Interrupted;
+        allocation.reason = "The solve ended, but the check of its settings was interrupted.".to_owned();
+        Ok(None)
+    })
+}
+
 impl Args {
     /// Refuses before the solve what would fail, or be ignored, after it.
-    fn prepare(&self) -> Result<()> {
+    fn prepare(&self, study: &AnyStudy) -> Result<()> {
+        if self.method == Method::ScvxStar && matches!(study, AnyStudy::Detailed(_)) {
+            return Err(Error::input(
+                "scvx-star is the paper's method for the paper's problem: it knows no events and no grid code, \
+                 so it cannot solve a detailed study",
+            )
+            .remedy("leave out --method"));
+        }
         let decomposed =
             self.starts > 1 || self.privacy.is_some() || self.transcript.is_some() || self.latency > 0;
         if self.method == Method::ScvxStar && decomposed {
@@ -118,10 +150,10 @@ impl Args {
     }
 }
 
-fn distributed(args: &Args, study: &Study, stop: Arc<AtomicBool>) -> Result<Solved> {
+fn distributed(args: &Args, study: &AnyStudy, stop: Arc<AtomicBool>) -> Result<Solved> {
     let plan =
         gridshape_local::plan(study, args.privacy.unwrap_or_default(), args.starts, args.seed.unwrap_or(0))?;
-    plan.privacy.warn_of_few_sites(study.grid().sites.len());
+    plan.privacy.warn_of_few_sites(study.sites().len());
     announce_noise(study, args.seed);
     let mut options = Options::default();
     options.transport = match args.transport {
@@ -136,7 +168,7 @@ fn distributed(args: &Args, study: &Study, stop: Arc<AtomicBool>) -> Result<Solv
     })
 }
 
-fn announce_noise(study: &Study, seed: Option<u64>) {
+fn announce_noise(study: &AnyStudy, seed: Option<u64>) {
     let (noisy, sites) =
         (study.private().iter().filter(|site| site.noise.is_some()).count(), study.private().len());
     if noisy > 0 {
