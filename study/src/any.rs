@@ -3,10 +3,15 @@
 use std::path::Path;
 
 use gridshape_agent::{Position, Private};
-use gridshape_common::{Allocation, Result, Settings};
+use gridshape_common::files::MIB;
+use gridshape_common::{Allocation, Result, Settings, SiteSettings};
 use gridshape_grid::{AnyModel, Place};
 
-use crate::{Base, DetailedStudy, Study, result};
+use crate::document::{self, Document};
+use crate::{Base, DetailedStudy, Format, Study, detailed, result};
+
+/// The largest result: room for every site's peak in every event.
+const LARGEST_RESULT: u64 = 128 * MIB;
 
 /// A checked study of either kind.
 #[derive(Clone, Debug)]
@@ -18,14 +23,21 @@ pub enum AnyStudy {
 }
 
 impl AnyStudy {
+    /// The size of the largest study file, in bytes.
+    pub const LARGEST_FILE: u64 = detailed::LARGEST_FILE;
+
     /// Reads and checks a study file.
     pub fn read(path: &Path) -> Result<Self> {
-        Study::read(path).map(Self::Paper)
+        Self::parse(&document::read_text(path, Self::LARGEST_FILE)?).map_err(|e| e.in_file(path))
     }
 
     /// Reads and checks the text of a study file.
     pub fn parse(text: &str) -> Result<Self> {
-        Study::parse(text).map(Self::Paper)
+        let document = Document::parse(text)?;
+        match document.format() {
+            Format::Paper => Study::of(&document).map(Self::Paper),
+            Format::Detailed => DetailedStudy::of(&document).map(Self::Detailed),
+        }
     }
 
     /// The study as a file that reads back to the bit, under these lines of comment.
@@ -89,7 +101,24 @@ impl AnyStudy {
 
     /// Reads a result's settings in this study's order, and the whole result if it has a `status`.
     pub fn read_result(&self, path: &Path) -> Result<(Vec<Settings>, Option<Allocation>)> {
-        result::read(self.sites(), path).map_err(|e| e.in_file(path))
+        result::read(self.sites(), path, LARGEST_RESULT).map_err(|e| e.in_file(path))
+    }
+
+    /// The settings of a result's `sites` in this study's order, checked as those of a file are.
+    pub fn settings(&self, sites: &[SiteSettings]) -> Result<Vec<Settings>> {
+        result::of_sites(self.sites(), sites).map_err(|e| e.about("the result"))
+    }
+}
+
+impl From<Study> for AnyStudy {
+    fn from(study: Study) -> Self {
+        Self::Paper(study)
+    }
+}
+
+impl From<DetailedStudy> for AnyStudy {
+    fn from(study: DetailedStudy) -> Self {
+        Self::Detailed(study)
     }
 }
 

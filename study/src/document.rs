@@ -6,7 +6,7 @@ use gridshape_common::{Error, Result, files, text};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::FORMAT;
+use crate::Format;
 use crate::check::Fault;
 use crate::units::{self, Base, Quantity};
 
@@ -37,6 +37,7 @@ pub fn read_text(path: &Path, limit: u64) -> Result<String> {
 pub struct Document<'a> {
     text: &'a str,
     root: Spanned<DeValue<'a>>,
+    format: Format,
 }
 
 /// One value, under the name of its key.
@@ -55,11 +56,45 @@ impl<'a> Document<'a> {
     /// Parses the TOML, and checks its `format` before anything that a newer format may have changed.
     pub fn parse(text: &'a str) -> Result<Self> {
         let root = DeTable::parse(text).map_err(|e| syntax_error(text, &e))?;
-        let document = Self { text, root: Spanned::new(0..0, DeValue::Table(root.into_inner())) };
+        let root = Spanned::new(0..0, DeValue::Table(root.into_inner()));
+        let mut document = Self { text, root, format: Format::Paper };
         if let Some(format) = Table(document.root()).get("format") {
-            files::check_format(format.whole()?, FORMAT).map_err(|e| format.place(e))?;
+            let number = format.whole()?;
+            files::check_format(number, Format::Detailed as u32).map_err(|e| format.place(e))?;
+            document.format = if number == Format::Paper as u64 { Format::Paper } else { Format::Detailed };
+        } else if Table(document.root()).get("requirements").is_some() {
+            document.format = Format::Detailed;
         }
         Ok(document)
+    }
+
+    /// The format that it states, or that it seems to have if it states none.
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    /// Refuses a study of the other kind.
+    pub fn require(&self, format: Format) -> Result<()> {
+        if format == self.format {
+            return Ok(());
+        }
+        let (found, number) = (self.format.noun(), self.format as u32);
+        let cause = format!(
+            "this is {found} (its format is {number}), and this command or call takes {}",
+            format.noun()
+        );
+        let remedy = "`gridshape import` writes a detailed study with --trips, and a paper study without";
+        Err(self.locate(Fault::new("format", cause, remedy)))
+    }
+
+    /// Refuses a top-level `key` that only a study of the `other` kind has.
+    pub fn refuse_key_of(&self, other: Format, key: &str) -> Result<()> {
+        if Table(self.root()).get(key).is_none() {
+            return Ok(());
+        }
+        let cause = format!("its format is {}, but `{key}` belongs to {}", self.format as u32, other.noun());
+        let remedy = format!("write `format = {}` if it is one; the two kinds do not mix", other as u32);
+        Err(self.locate(Fault::new("format", cause, remedy)))
     }
 
     /// The top-level table.
@@ -79,6 +114,15 @@ impl<'a> Document<'a> {
             found = inner;
         }
         fault.error.at_offset(self.text, found.span().start)
+    }
+}
+
+impl Format {
+    fn noun(self) -> &'static str {
+        match self {
+            Self::Paper => "a paper study",
+            Self::Detailed => "a detailed study",
+        }
     }
 }
 
@@ -148,10 +192,17 @@ impl<'a> Value<'a> {
 
     /// A number in per unit, or text with a unit.
     pub fn quantity(self, base: Base, quantity: Quantity) -> Result<f64> {
-        match self.text_if_any() {
-            Some(text) => base.parse(quantity, text).map_err(|e| self.place(e)),
-            None => self.number(),
-        }
+        self.parsed(|text| base.parse(quantity, text))
+    }
+
+    /// A number, or what `parse` makes of text.
+    pub fn parsed(self, parse: impl FnOnce(&str) -> Result<f64>) -> Result<f64> {
+        self.text_if_any().map_or_else(|| self.number(), |text| parse(text).map_err(|e| self.place(e)))
+    }
+
+    /// True or false.
+    pub fn flag(self) -> Result<bool> {
+        self.value.get_ref().as_bool().ok_or_else(|| self.expected("true or false, without quotes"))
     }
 
     fn text_if_any(self) -> Option<&'a str> {
@@ -211,14 +262,20 @@ impl<'a> Table<'a> {
         self.get(key).map(read).transpose()
     }
 
+    /// The tables that each start with `[[key]]`; there may be none.
+    pub fn tables(self, key: &'a str) -> Result<Vec<Value<'a>>> {
+        let shape = format!("tables that each start with [[{key}]]");
+        Ok(self.optional(key, |list| list.list(&shape))?.unwrap_or_default())
+    }
+
     /// The value of a key that must be there.
     pub fn need(self, key: &'a str) -> Result<Value<'a>> {
         self.get(key).ok_or_else(|| {
             let whole =
                 if self.0.key.is_empty() { "the file".to_owned() } else { format!("this `{}`", self.0.key) };
             let remedy = match key {
-                "format" => format!("start the file with `format = {FORMAT}`"),
-                _ => "add it; `gridshape generate` writes a whole study to compare with".to_owned(),
+                "format" => "start the file with `format = 1`, or `format = 2` for a detailed study",
+                _ => "add it; `gridshape generate` writes a whole study to compare with",
             };
             self.0.place(Error::input(format!("{whole} has no `{key}`")).remedy(remedy))
         })

@@ -28,7 +28,7 @@ const GOVERNED: f64 = 0.75;
 /// The middle of the turbine times, in seconds; they reach up to a factor of e to each side.
 const TURBINE_TIME: f64 = 4.0;
 /// How many companies run the sites.
-const OPERATORS: [&str; 4] = ["A", "B", "C", "D"];
+pub const OPERATORS: [&str; 4] = ["A", "B", "C", "D"];
 
 /// A grid of `buses` with `sites`, and the sites' limits and prices.
 pub fn study(buses: usize, sites: usize, seed: u64) -> Result<(Grid, Vec<Private>)> {
@@ -72,12 +72,12 @@ fn check_size(buses: usize, sites: usize) -> Result<()> {
 }
 
 /// Four digits, as in data that people keep.
-fn rounded(value: f64) -> f64 {
+pub fn rounded(value: f64) -> f64 {
     text::significant(value, 4).parse().unwrap_or(value)
 }
 
 /// Each bus joins its neighbour to the west or to the north, which connects them all, and some join both.
-fn mesh(buses: usize, random: &mut Random) -> Vec<Line> {
+pub fn mesh(buses: usize, random: &mut Random) -> Vec<Line> {
     let width = (buses - 1).isqrt() + 1;
     let mut lines = Vec::new();
     for stride in std::iter::successors(Some(1), |s| Some(s * LEVEL_RATIO)).take_while(|&s| s < width) {

@@ -34,14 +34,19 @@ pub use names::check_site_name;
 pub use site_file::SiteFile;
 pub use units::{Base, Quantity};
 
-/// The format of the study files and site files that this release writes.
-const FORMAT: u32 = 1;
-/// The largest study or result file: twice what the largest network takes.
+/// The `format` of a study file, which is its kind. A site file has the later one if it needs its keys.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Format {
+    Paper = 1,
+    Detailed = 2,
+}
+
+/// The largest paper study: twice what the largest network takes.
 const LARGEST_FILE: u64 = 32 * MIB;
 /// The turbine time that stands in where a generator has no governor.
 const UNUSED_TURBINE_TIME: f64 = 1.0;
 
-/// A checked study: the public grid, and each site's private part.
+/// A checked paper study: the public grid, and each site's private part.
 #[derive(Clone, Debug)]
 pub struct Study {
     model: Arc<Model>,
@@ -79,7 +84,12 @@ impl Study {
     /// Reads and checks the text of a study file.
     pub fn parse(text: &str) -> Result<Self> {
         let document = Document::parse(text)?;
-        let (grid, private) = read::study(&document)?;
+        document.require(Format::Paper)?;
+        Self::of(&document)
+    }
+
+    fn of(document: &Document) -> Result<Self> {
+        let (grid, private) = read::study(document)?;
         Self::checked(grid, private).map_err(|fault| document.locate(fault))
     }
 
@@ -132,6 +142,6 @@ impl Study {
 
     /// Reads a result's settings in this study's order, and the whole result if it has a `status`.
     pub fn read_result(&self, path: &Path) -> Result<(Vec<Settings>, Option<Allocation>)> {
-        result::read(&self.grid().sites, path).map_err(|e| e.in_file(path))
+        result::read(&self.grid().sites, path, LARGEST_FILE).map_err(|e| e.in_file(path))
     }
 }

@@ -43,7 +43,7 @@ pub fn check_site_name(name: &str) -> Result<()> {
     ))
 }
 
-/// Refuses the name of a study or an operator unless it is one short line of text.
+/// Refuses the name of a study, an operator, a generator or an event unless it is one short line of text.
 pub(crate) fn check_label(whose: &str, label: &str) -> Result<()> {
     let fault = if label.trim().is_empty() {
         "is empty"
@@ -55,7 +55,7 @@ pub(crate) fn check_label(whose: &str, label: &str) -> Result<()> {
         return Ok(());
     };
     Err(Error::input(format!("the {whose}'s name {fault}"))
-        .remedy(format!("write one line of at most {LONGEST_LABEL} characters, or leave the key out")))
+        .remedy(format!("write one line of at most {LONGEST_LABEL} characters")))
 }
 
 #[cfg(test)]

@@ -9,23 +9,23 @@ use gridshape_grid::{Generator, Grid, Line, Place, Spec};
 
 use crate::document::{Document, Table, Value, unknown_key};
 use crate::units::{Base, Quantity};
-use crate::{SiteFile, UNUSED_TURBINE_TIME, check};
+use crate::{Format, SiteFile, UNUSED_TURBINE_TIME, check};
 
-const BASE_KEYS: [&str; 3] = ["format", "frequency_hz", "base_mva"];
+pub const BASE_KEYS: [&str; 3] = ["format", "frequency_hz", "base_mva"];
 const STUDY_KEYS: [&str; 5] = ["name", "spec", "site", "generator", "network"];
-const SITE_KEYS: [&str; 8] =
+pub const SITE_KEYS: [&str; 8] =
     ["name", "bus", "operator", "limits", "price", "noise", "min_privacy", "min_peers"];
 
 /// The public and the private parts of a study file.
 pub fn study(document: &Document) -> Result<(Grid, Vec<Private>)> {
+    document.refuse_key_of(Format::Detailed, "requirements")?;
     let root = document.root().table(&[&BASE_KEYS[..], &STUDY_KEYS].concat())?;
     let base = base(document, root)?;
     let spec = spec(root.need("spec")?, base)?;
-    let tables =
-        |key| root.optional(key, |list| list.list(&format!("tables that each start with [[{key}]]")));
-    let sites = tables("site")?.into_iter().flatten().map(|value| site(value.table(&SITE_KEYS)?, base));
+    let sites =
+        root.tables("site")?.into_iter().map(|value| site(value.table(&SITE_KEYS)?, base, Format::Paper));
     let (sites, private) = sites.collect::<Result<_>>()?;
-    let generators = tables("generator")?.into_iter().flatten().map(|value| generator(value, base));
+    let generators = root.tables("generator")?.into_iter().map(|value| generator(value, base));
     let name = root.optional("name", Value::text)?.unwrap_or("unnamed").to_owned();
     let mut grid = Grid::new(name, base.frequency_hz, base.base_mva, spec);
     (grid.generators, grid.sites) = (generators.collect::<Result<_>>()?, sites);
@@ -33,16 +33,17 @@ pub fn study(document: &Document) -> Result<(Grid, Vec<Private>)> {
     Ok((grid, private))
 }
 
-/// One site's own file.
+/// One site's own file. It may have every key whatever its format, since a site can join runs of both kinds.
 pub fn site_file(document: &Document) -> Result<SiteFile> {
-    let root = document.root().table(&[&BASE_KEYS[..], &SITE_KEYS].concat())?;
+    let root = document.root().table(&[&BASE_KEYS[..], &SITE_KEYS, &["rating"]].concat())?;
     let base = base(document, root)?;
-    let (place, private) = site(root, base)?;
-    Ok(SiteFile::new(base, place, private))
+    let (place, private) = site(root, base, Format::Detailed)?;
+    let rating = root.optional("rating", |rating| rating.quantity(base, Quantity::Rating))?;
+    Ok(SiteFile { rating, ..SiteFile::new(base, place, private) })
 }
 
 /// The base, checked at once because every unit depends on it.
-fn base(document: &Document, root: Table) -> Result<Base> {
+pub fn base(document: &Document, root: Table) -> Result<Base> {
     root.need("format")?;
     let base = Base {
         frequency_hz: root.need("frequency_hz")?.number_in("Hz")?,
@@ -97,7 +98,8 @@ fn lines(network: Value) -> Result<Vec<Line>> {
     network.table(&["lines"])?.need("lines")?.list(SHAPE)?.into_iter().map(line).collect()
 }
 
-fn site(table: Table, base: Base) -> Result<(Place, Private)> {
+/// The keys that every site has, in a file of this `format`.
+pub fn site(table: Table, base: Base, format: Format) -> Result<(Place, Private)> {
     let place = Place::new(
         table.need("name")?.text()?.to_owned(),
         table.need("bus")?.whole()?,
@@ -105,7 +107,7 @@ fn site(table: Table, base: Base) -> Result<(Place, Private)> {
     );
     let level = |value: Value| value.text()?.parse::<Privacy>().map_err(|e| value.place(Error::input(e)));
     let mut private = Private::new(
-        table.optional("limits", |value| limits(value, base))?.unwrap_or_default(),
+        table.optional("limits", |value| limits(value, base, format))?.unwrap_or_default(),
         table.optional("price", price)?.unwrap_or_default(),
     );
     private.noise = table.optional("noise", |value| noise(value, base))?;
@@ -115,8 +117,9 @@ fn site(table: Table, base: Base) -> Result<(Place, Private)> {
     Ok((place, private))
 }
 
-fn limits(value: Value, base: Base) -> Result<Limits> {
-    let table = value.table(&[&Settings::NAMES[..], &["min_net_damping"]].concat())?;
+fn limits(value: Value, base: Base, format: Format) -> Result<Limits> {
+    let of_a_code: &[&str] = if format == Format::Detailed { &["headroom", "energy"] } else { &[] };
+    let table = value.table(&[&Settings::NAMES[..], &["min_net_damping"], of_a_code].concat())?;
     let range = |k: usize| {
         table.optional(Settings::NAMES[k], |pair| {
             let ends = pair.tuple("two limits, as in [low, high]")?;
@@ -124,10 +127,14 @@ fn limits(value: Value, base: Base) -> Result<Limits> {
             Ok([low?, high?])
         })
     };
-    Ok(Limits::new(
+    let mut limits = Limits::new(
         [range(0)?, range(1)?, range(2)?, range(3)?],
         table.optional("min_net_damping", |net| net.quantity(base, Quantity::Damping))?,
-    ))
+    );
+    limits.headroom = table.optional("headroom", |power| power.quantity(base, Quantity::Power))?;
+    let energy = table.optional("energy", |energy| energy.quantity(base, Quantity::Energy))?;
+    limits.energy = energy.filter(|&energy| energy != f64::INFINITY);
+    Ok(limits)
 }
 
 fn price(value: Value) -> Result<Settings> {
@@ -165,6 +172,8 @@ fn hidden(name: &str, value: Value, base: Base, hide: &mut BTreeMap<String, f64>
         return Err(value.place(unknown_key(name, &Noise::QUANTITIES)));
     }
     let difference = match name.strip_prefix("limits.") {
+        Some("headroom") => value.quantity(base, Quantity::Power)?,
+        Some("energy") => value.quantity(base, Quantity::Energy)?,
         Some(limit) => {
             let setting = Settings::NAMES.iter().position(|setting| limit.starts_with(setting));
             value.quantity(base, setting.map_or(Quantity::Damping, |k| Quantity::OF_SETTINGS[k]))?

@@ -3,20 +3,16 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use gridshape_common::{Allocation, Error, Result, Settings, files, text};
+use gridshape_common::{Allocation, Error, Result, Settings, SiteSettings, files, text};
 use gridshape_grid::Place;
 use serde_json::{Map, Value};
-
-use crate::LARGEST_FILE;
 
 const OTHER_STUDY: &str = "use the study that this result was solved for";
 
 /// The settings in the order of the grid's sites, and the rest if gridshape's solver wrote the file.
-pub fn read(places: &[Place], path: &Path) -> Result<(Vec<Settings>, Option<Allocation>)> {
-    let mut file: Map<String, Value> = files::read_json(path, LARGEST_FILE, Allocation::FORMAT)?;
-    let mut entries = by_name(sites(&file)?, places)?;
-    let settings = places.iter().map(|site| settings(site, entries.remove(site.name.as_str())));
-    let settings = settings.collect::<Result<Vec<_>>>()?;
+pub fn read(places: &[Place], path: &Path, limit: u64) -> Result<(Vec<Settings>, Option<Allocation>)> {
+    let mut file: Map<String, Value> = files::read_json(path, limit, Allocation::FORMAT)?;
+    let settings = in_order(places, sites(&file)?)?;
 
     // Another program's result may hold anything beside `sites`; that is no reason to refuse its settings.
     file.remove("sites");
@@ -26,6 +22,16 @@ pub fn read(places: &[Place], path: &Path) -> Result<(Vec<Settings>, Option<Allo
         allocation.sites = Place::named(places, &settings);
     }
     Ok((settings, allocation))
+}
+
+/// The settings of a result in memory, in the order of the grid's sites.
+pub fn of_sites(places: &[Place], sites: &[SiteSettings]) -> Result<Vec<Settings>> {
+    in_order(places, &sites.iter().map(|site| serde_json::json!(site)).collect::<Vec<_>>())
+}
+
+fn in_order(places: &[Place], entries: &[Value]) -> Result<Vec<Settings>> {
+    let mut entries = by_name(entries, places)?;
+    places.iter().map(|site| settings(site, entries.remove(site.name.as_str()))).collect()
 }
 
 fn sites(file: &Map<String, Value>) -> Result<&[Value]> {

@@ -7,10 +7,11 @@ use gridshape_common::Result;
 use gridshape_common::files::MIB;
 use gridshape_grid::Place;
 
+use crate::check::{Checked, range};
 use crate::document::{self, Document};
 use crate::{Base, check, read, write};
 
-/// One site's own file: `format`, `frequency_hz`, `base_mva` and the keys of a `[[site]]` table.
+/// One site's own file: `format`, `frequency_hz`, `base_mva` and its own keys of a `[[site]]` table.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct SiteFile {
@@ -20,6 +21,8 @@ pub struct SiteFile {
     pub base_mva: f64,
     /// Its name, bus and operator.
     pub place: Place,
+    /// Its rated power in per unit, for settings on the plant's own base.
+    pub rating: Option<f64>,
     /// Its limits, prices and noise.
     pub private: Private,
 }
@@ -27,7 +30,7 @@ pub struct SiteFile {
 impl SiteFile {
     /// The file of one site, on this `base`.
     pub fn new(Base { frequency_hz, base_mva }: Base, place: Place, private: Private) -> Self {
-        Self { frequency_hz, base_mva, place, private }
+        Self { frequency_hz, base_mva, place, rating: None, private }
     }
 
     /// Reads and checks a site file.
@@ -39,22 +42,29 @@ impl SiteFile {
     pub fn parse(text: &str) -> Result<Self> {
         let document = Document::parse(text)?;
         let file = read::site_file(&document)?;
-        check::site(&file.place, &file.private).map_err(|fault| document.locate(fault))?;
+        file.checked().map_err(|fault| document.locate(fault))?;
         Ok(file)
     }
 
     /// Checks a site that was built in memory, as strictly as one read from a file.
     pub fn check(&self) -> Result<()> {
         check::base(self.base())?;
-        Ok(check::site(&self.place, &self.private)?)
+        Ok(self.checked()?)
+    }
+
+    fn checked(&self) -> Checked {
+        check::site(&self.place, &self.private)?;
+        let whose = format_args!("site \"{}\"", self.place.name);
+        self.rating.map_or(Ok(()), |rating| range::RATING.check("rating", whose, rating))
     }
 
     /// The file's text, which reads back to the bit.
     pub fn to_toml(&self) -> String {
-        write::site_file(self.base(), &self.place, &self.private)
+        write::site_file(self)
     }
 
-    fn base(&self) -> Base {
+    /// What its per-unit values are measured against.
+    pub fn base(&self) -> Base {
         Base { frequency_hz: self.frequency_hz, base_mva: self.base_mva }
     }
 }

@@ -60,7 +60,9 @@ fn units_and_private_keys_are_read() {
 #[test]
 fn each_fault_is_named_at_its_line() {
     for (from, to, line, words) in [
-        ("format = 1", "format = 2\nnovelty = 1", 1, "format is 2"),
+        ("format = 1", "format = 3\nnovelty = 1", 1, "format is 3"),
+        ("format = 1", "format = 2", 1, "this is a detailed study"),
+        ("price.damping = 0.3", "limits.headroom = 1", 14, "unknown key `headroom`"),
         ("format = 1", "", 1, "no `format`"),
         ("frequency_hz = 50", "frequency_hz = 0", 3, "`frequency_hz` of the study is 0"),
         ("\"small\"", "\"a\\u001b\"", 2, "control character"),
@@ -162,7 +164,7 @@ proptest! {
         let read = Study::parse(&text).unwrap();
         prop_assert_eq!((read.grid(), read.private()), (&grid, &private[..]));
 
-        let site = SiteFile { frequency_hz: 50.0, base_mva: 1.0 + scale / 3.0, place: grid.sites.remove(0), private: private.remove(0) };
+        let site = SiteFile { frequency_hz: 50.0, base_mva: 1.0 + scale / 3.0, place: grid.sites.remove(0), rating: None, private: private.remove(0) };
         prop_assert_eq!(SiteFile::parse(&site.to_toml()).unwrap(), site);
     }
 

@@ -1,7 +1,10 @@
 //! Quantities with units, such as `60 MW` or `312.5 mHz`, and their values in per unit.
 
-use gridshape_common::{Error, Result};
-use gridshape_grid::Grid;
+use gridshape_common::{Error, Result, text};
+use gridshape_grid::{Grid, detailed};
+
+/// A frequency within this share of the nominal one stands for its distance from it.
+const NEAR_NOMINAL: f64 = 0.1;
 
 /// What per-unit values are measured against.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,12 +35,40 @@ pub enum Quantity {
     Rating,
     /// An energy, usually in MWh. In per unit it is per-unit power times seconds.
     Energy,
+    /// A reactive power, usually in Mvar.
+    Reactive,
+    /// A share of something, which may be written in per cent.
+    Share,
 }
 
 impl Base {
     /// The base of `grid`.
     pub fn of(grid: &Grid) -> Self {
         Self { frequency_hz: grid.frequency_hz, base_mva: grid.base_mva }
+    }
+
+    pub(crate) fn of_detailed(grid: &detailed::Grid) -> Self {
+        Self { frequency_hz: grid.frequency_hz, base_mva: grid.base_mva }
+    }
+
+    /// Reads a bound on frequency into a per-unit deviation. At 60 Hz, `"0.5 Hz"` and `"59.5 Hz"` are the same.
+    pub fn deviation(self, text: &str) -> Result<f64> {
+        let value = self.parse(Quantity::Frequency, text)?;
+        let bare = split(text)?.is_some_and(|(_, unit)| unit.is_empty());
+        if bare || value <= 0.5 {
+            return Ok(value);
+        }
+        // Rounding undoes the cancellation, so that both ways of writing a bound give the same bits.
+        let hz = (value - 1.0).abs() * self.frequency_hz;
+        let distance = text::significant(hz, 10).parse().unwrap_or(hz) / self.frequency_hz;
+        if distance > 0.0 && distance <= NEAR_NOMINAL {
+            return Ok(distance);
+        }
+        let nominal = self.frequency_hz;
+        Err(Error::input(format!("\"{text}\" is no bound for a grid that runs at {nominal} Hz")).remedy(format!(
+            "write a deviation, as in \"0.5 Hz\", or a frequency within 10% of the nominal one, as in \"{} Hz\"",
+            nominal - 0.5
+        )))
     }
 
     /// Reads a number with a unit into per unit. A bare number is in per unit already.
@@ -83,7 +114,7 @@ impl Base {
             Quantity::Damping => {
                 vec![("MW/Hz", mw / hz), ("kW/Hz", mw * 1e3 / hz), ("GW/Hz", mw / 1e3 / hz), ("pu", 1.0)]
             }
-            Quantity::Time => vec![("s", 1.0), ("ms", 1e3)],
+            Quantity::Time => vec![("s", 1.0), ("ms", 1e3), ("min", 1.0 / 60.0), ("h", 1.0 / 3600.0)],
             Quantity::Rating => vec![
                 ("MVA", mw),
                 ("MW", mw),
@@ -101,6 +132,8 @@ impl Base {
                 ("MW·s", mw),
                 ("pu·s", 1.0),
             ],
+            Quantity::Reactive => vec![("Mvar", mw), ("kvar", mw * 1e3), ("Gvar", mw / 1e3), ("pu", 1.0)],
+            Quantity::Share => vec![("%", 100.0), ("pu", 1.0)],
         }
     }
 }
@@ -124,6 +157,8 @@ impl Quantity {
             Self::Time => "time",
             Self::Rating => "rating",
             Self::Energy => "energy",
+            Self::Reactive => "reactive power",
+            Self::Share => "a share",
         }
     }
 }

@@ -5,17 +5,16 @@ use gridshape_agent::noise::Noise;
 use gridshape_common::{Settings, text};
 use gridshape_grid::{Generator, Grid, Line, Place, Spec};
 
-use crate::{Base, FORMAT};
+use crate::{Base, Format, Quantity, SiteFile};
 
 /// A whole study, under `comments`.
 pub fn study(grid: &Grid, private: &[Private], comments: &[String]) -> String {
-    let mut lines: Vec<String> = comments.iter().flat_map(|text| text.split('\n')).map(comment).collect();
-    lines.extend([format!("format = {FORMAT}"), format!("name = {}", quoted(&grid.name))]);
-    lines.extend(base(Base::of(grid)));
+    let mut lines = head(comments, Format::Paper, &grid.name, Base::of(grid));
     lines.extend(spec(grid));
-    for (place, private) in grid.sites.iter().zip(private) {
+    for (site, own) in grid.sites.iter().zip(private) {
         lines.push("\n[[site]]".to_owned());
-        lines.extend(site(place, private));
+        lines.extend(place(site));
+        lines.extend(self::private(own, Base::of(grid)));
     }
     lines.extend(grid.generators.iter().map(generator));
     lines.push("\n[network]\n# from, to, weight\nlines = [".to_owned());
@@ -23,17 +22,47 @@ pub fn study(grid: &Grid, private: &[Private], comments: &[String]) -> String {
     lines.join("\n") + "\n]\n"
 }
 
-/// One site's own file.
-pub fn site_file(of: Base, place: &Place, private: &Private) -> String {
-    let head = [format!("format = {FORMAT}")].into_iter().chain(base(of));
-    head.chain(site(place, private)).map(|line| line + "\n").collect()
+/// One site's own file, in the earliest format that has all its keys.
+pub fn site_file(file: &SiteFile) -> String {
+    let later = file.rating.is_some() || later_key(&file.private).is_some();
+    let format = if later { Format::Detailed } else { Format::Paper };
+    let mut lines = vec![format!("format = {}", format as u32)];
+    lines.extend(base(file.base()));
+    lines.extend(place(&file.place));
+    lines.extend(file.rating.map(|rating| measured("rating", rating, Quantity::Rating, file.base())));
+    lines.extend(private(&file.private, file.base()));
+    lines.join("\n") + "\n"
+}
+
+/// A key of `private` that format 1 lacks, if it has one.
+pub fn later_key(private: &Private) -> Option<&'static str> {
+    let hides =
+        |name| private.noise.as_ref().and_then(|n| n.hide.as_ref()).is_some_and(|h| h.contains_key(name));
+    [("limits.headroom", private.limits.headroom), ("limits.energy", private.limits.energy)]
+        .into_iter()
+        .find_map(|(key, limit)| (limit.is_some() || hides(key)).then_some(key))
+}
+
+/// The lines that a study starts with.
+pub fn head(comments: &[String], format: Format, name: &str, of: Base) -> Vec<String> {
+    let mut lines: Vec<String> = comments.iter().flat_map(|text| text.split('\n')).map(comment).collect();
+    lines.extend([format!("format = {}", format as u32), format!("name = {}", quoted(name))]);
+    lines.extend(base(of));
+    lines
+}
+
+/// A key with its per-unit value, and that value in the usual unit as a comment.
+pub fn measured(key: &str, value: f64, quantity: Quantity, base: Base) -> String {
+    let shown = text::significant(base.engineering(quantity, value), 4);
+    format!("{key} = {value:?}  # {shown} {}", quantity.unit())
 }
 
 fn comment(line: &str) -> String {
     format!("# {}", text::printable(line.trim_end())).trim_end().to_owned()
 }
 
-fn quoted(text: &str) -> String {
+/// `text` as a TOML string.
+pub fn quoted(text: &str) -> String {
     toml::Value::from(text).to_string()
 }
 
@@ -43,12 +72,12 @@ fn base(Base { frequency_hz, base_mva }: Base) -> [String; 2] {
 
 fn spec(grid: &Grid) -> [String; 5] {
     let Spec { imbalance, rocof, steady_state, shaping_tolerance, .. } = grid.spec;
-    let shown = |value: f64| text::significant(value, 4);
+    let base = Base::of(grid);
     [
         "\n[spec]".to_owned(),
-        format!("imbalance = {imbalance:?}  # {} MW", shown(imbalance * grid.base_mva)),
-        format!("rocof = {rocof:?}  # {} Hz/s", shown(rocof * grid.frequency_hz)),
-        format!("steady_state = {steady_state:?}  # {} Hz", shown(steady_state * grid.frequency_hz)),
+        measured("imbalance", imbalance, Quantity::Power, base),
+        measured("rocof", rocof, Quantity::Rocof, base),
+        measured("steady_state", steady_state, Quantity::Frequency, base),
         format!("shaping_tolerance = {shaping_tolerance:?}"),
     ]
 }
@@ -62,15 +91,23 @@ fn generator(&Generator { bus, inertia, damping, turbine_gain, turbine_time, .. 
     }
 }
 
-fn site(place: &Place, private: &Private) -> Vec<String> {
+/// A site's name, bus and operator.
+pub fn place(place: &Place) -> Vec<String> {
     let mut lines = vec![format!("name = {}", quoted(&place.name)), format!("bus = {}", place.bus)];
     lines.extend(place.operator.as_deref().map(|operator| format!("operator = {}", quoted(operator))));
-    let limits = private.limits;
+    lines
+}
+
+/// A site's limits, prices, noise and demands.
+pub fn private(private: &Private, base: Base) -> Vec<String> {
+    let (mut lines, limits) = (Vec::new(), private.limits);
     let ranges = [limits.inertia, limits.damping, limits.shaping_gain, limits.shaping_time];
     for (name, range) in Settings::NAMES.iter().zip(ranges) {
         lines.extend(range.map(|range| format!("limits.{name} = {range:?}")));
     }
     lines.extend(limits.min_net_damping.map(|least| format!("limits.min_net_damping = {least:?}")));
+    lines.extend(limits.headroom.map(|power| measured("limits.headroom", power, Quantity::Power, base)));
+    lines.extend(limits.energy.map(|energy| measured("limits.energy", energy, Quantity::Energy, base)));
     let prices =
         Settings::NAMES.iter().zip(private.price.to_array()).filter(|(_, price)| price.to_bits() != 0);
     lines.extend(prices.map(|(name, price)| format!("price.{name} = {price:?}")));

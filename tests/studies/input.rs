@@ -35,6 +35,7 @@ fn bad_input_exits_with_2_and_points_to_its_line() {
         ("name = \"smelter\"", "name = \"<script>alert(1)</script>\"", "holds '<'"),
         ("name = \"smelter\"", "name = \"=1+1\"", "holds '='"),
         ("format = 1", "format = 2", "format is 2"),
+        ("format = 1", "format = 3", "format is 3"),
         ("  # Across the interior", "[70, 71, 1.0],", "disconnected"),
         ("  # Across the interior", "[1, 2, -900.0],", "not positive semidefinite"),
     ] {
@@ -48,8 +49,8 @@ fn bad_input_exits_with_2_and_points_to_its_line() {
 #[test]
 fn a_file_past_the_size_limit_is_not_read() {
     let folder = tempfile::tempdir().unwrap();
-    std::fs::File::create(folder.path().join("s.toml")).unwrap().set_len(33 << 20).unwrap();
-    run(&folder, &["evaluate", "s.toml"]).exits(2).says("limit of 32 MiB");
+    std::fs::File::create(folder.path().join("s.toml")).unwrap().set_len(65 << 20).unwrap();
+    run(&folder, &["evaluate", "s.toml"]).exits(2).says("larger than the limit of");
 }
 
 #[test]

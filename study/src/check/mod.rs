@@ -3,7 +3,7 @@
 //! A specification that cannot be met is valid: the solver diagnoses it.
 
 mod network;
-mod range;
+pub mod range;
 mod site;
 
 use std::collections::HashMap;
@@ -15,7 +15,8 @@ use gridshape_grid::{Generator, Grid, Model, Place, Spec};
 use crate::names::check_label;
 use crate::units::Base;
 
-pub use site::{settings, site};
+pub use network::bus_number;
+pub use site::{net_room, settings, site};
 
 /// An error, and the key that is at fault.
 pub struct Fault {
@@ -24,20 +25,22 @@ pub struct Fault {
     pub error: Error,
 }
 
-type Checked<T = ()> = Result<T, Fault>;
+/// The outcome of a check.
+pub type Checked<T = ()> = Result<T, Fault>;
 
 impl Fault {
-    fn new(path: impl Into<String>, cause: impl Into<String>, remedy: impl Into<String>) -> Self {
+    /// A fault at `path`.
+    pub fn new(path: impl Into<String>, cause: impl Into<String>, remedy: impl Into<String>) -> Self {
         Self { path: path.into(), error: Error::input(cause).remedy(remedy) }
     }
 
     /// Turns an error into a fault at `path`.
-    fn at(path: &str) -> impl FnOnce(Error) -> Self {
+    pub fn at(path: &str) -> impl FnOnce(Error) -> Self {
         move |error| Self { path: path.to_owned(), error }
     }
 
     /// The same fault, seen from the table that holds `parent`.
-    fn under(self, parent: &str) -> Self {
+    pub fn under(self, parent: &str) -> Self {
         Self { path: format!("{parent}/{}", self.path), ..self }
     }
 }
@@ -55,9 +58,10 @@ pub fn study(grid: Grid, private: &[Private]) -> Checked<Model> {
     base(Base::of(&grid))?;
     spec(grid.spec).map_err(|fault| fault.under("spec"))?;
     for (k, (place, private)) in grid.sites.iter().zip(private).enumerate() {
-        site(place, private).map_err(|fault| fault.under(&format!("site/{k}")))?;
+        let checked = site(place, private).and_then(|()| of_format_1(place, private));
+        checked.map_err(|fault| fault.under(&format!("site/{k}")))?;
     }
-    distinct_names(&grid.sites)?;
+    distinct_names(grid.sites.iter())?;
     for (k, machine) in grid.generators.iter().enumerate() {
         generator(machine).map_err(|fault| fault.under(&format!("generator/{k}")))?;
     }
@@ -68,6 +72,12 @@ pub fn study(grid: Grid, private: &[Private]) -> Checked<Model> {
 pub fn base(base: Base) -> Checked {
     range::FREQUENCY.check("frequency_hz", "the study", base.frequency_hz)?;
     range::BASE_POWER.check("base_mva", "the study", base.base_mva)
+}
+
+fn of_format_1(place: &Place, private: &Private) -> Checked {
+    let Some(key) = crate::write::later_key(private) else { return Ok(()) };
+    let cause = format!("site \"{}\" names `{key}`, which a paper study does not have", place.name);
+    Err(Fault::new("noise", cause, "leave it out, or make a detailed study"))
 }
 
 fn spec(spec: Spec) -> Checked {
@@ -87,9 +97,9 @@ fn generator(generator: &Generator) -> Checked {
 }
 
 /// Some file systems ignore letter case, so names must differ in more than that.
-fn distinct_names(sites: &[Place]) -> Checked {
+pub fn distinct_names<'a>(sites: impl Iterator<Item = &'a Place>) -> Checked {
     let mut seen = HashMap::new();
-    for (k, site) in sites.iter().enumerate() {
+    for (k, site) in sites.enumerate() {
         if let Some(first) = seen.insert(site.name.to_uppercase().to_lowercase(), site) {
             return Err(Fault::new(
                 format!("site/{k}/name"),

@@ -55,7 +55,13 @@ fn limits(limits: &Limits, whose: &str) -> Checked {
             return Err(Fault::new(path, cause, "write [low, high]; equal ends fix the setting"));
         }
     }
-    Ok(())
+    limits.headroom.map_or(Ok(()), |power| range::HEADROOM.check("limits/headroom", whose, power))?;
+    limits.energy.map_or(Ok(()), |energy| range::ENERGY.check("limits/energy", whose, energy))
+}
+
+/// The most net damping. Limits that meet exactly in decimals may miss by a rounding error in binary.
+pub fn net_room(most_damping: f64, least_gain: f64) -> f64 {
+    most_damping * (1.0 + 4.0 * f64::EPSILON) - least_gain
 }
 
 fn net_damping(limits: &Limits, whose: &str) -> Checked {
@@ -64,8 +70,7 @@ fn net_damping(limits: &Limits, whose: &str) -> Checked {
     }
     let Some([_, damping]) = limits.damping else { return Ok(()) };
     let gain = limits.shaping_gain.map_or(0.0, |[low, _]| low);
-    // Limits that meet exactly in decimals may miss by a rounding error in binary.
-    let room = damping * (1.0 + 4.0 * f64::EPSILON) - gain;
+    let room = net_room(damping, gain);
     let (path, shortfall) = match limits.min_net_damping {
         Some(least) if room < least => {
             ("limits/min_net_damping", format!("less than `min_net_damping`, {least}"))
