@@ -147,7 +147,7 @@ fn price(value: Value) -> Result<Settings> {
 }
 
 fn noise(value: Value, base: Base) -> Result<Noise> {
-    let table = value.table(&["epsilon", "delta", "hide"])?;
+    let table = value.table(&["epsilon", "delta", "hide", "prices_only", "difference", "budget"])?;
     let hide = |value: Value| {
         let entries =
             value.entries().ok_or_else(|| value.expected("a table, as in { \"price.damping\" = 0.02 }"))?;
@@ -158,6 +158,9 @@ fn noise(value: Value, base: Base) -> Result<Noise> {
     let mut noise = Noise::new(table.need("epsilon")?.number()?);
     noise.delta = table.optional("delta", Value::number)?.unwrap_or(noise.delta);
     noise.hide = table.optional("hide", hide)?;
+    noise.prices_only = table.optional("prices_only", Value::flag)?.unwrap_or(false);
+    noise.difference = table.optional("difference", Value::number)?;
+    noise.budget = table.optional("budget", Value::number)?;
     Ok(noise)
 }
 
@@ -168,8 +171,8 @@ fn hidden(name: &str, value: Value, base: Base, hide: &mut BTreeMap<String, f64>
             .into_iter()
             .try_for_each(|(key, value)| hidden(&format!("{name}.{key}"), value, base, hide));
     }
-    if !Noise::QUANTITIES.contains(&name) {
-        return Err(value.place(unknown_key(name, &Noise::QUANTITIES)));
+    if !Noise::PROTECTABLE.contains(&name) {
+        return Err(value.place(unknown_key(name, &Noise::PROTECTABLE)));
     }
     let difference = match name.strip_prefix("limits.") {
         Some("headroom") => value.quantity(base, Quantity::Power)?,

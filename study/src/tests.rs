@@ -80,6 +80,9 @@ fn each_fault_is_named_at_its_line() {
         ("price.damping = 0.3", "limits.shaping_gain = [100, 200]", 13, "no net damping"),
         ("price.damping = 0.3", "price.damping = inf", 14, "is inf"),
         ("epsilon = 4", "epsilon = 0", 15, "privacy budget"),
+        ("epsilon = 4", "epsilon = 4, budget = 3", 15, "from 4 to"),
+        ("epsilon = 4", "epsilon = 4, prices_only = true", 15, "keep one or the other"),
+        ("{ price.damping", "{ limits.energy", 15, "a paper study does not have"),
         ("{ price.damping", "{ price.dampng", 15, "did you mean `price.damping`"),
         ("\"Sealed\"", "\"secret\"", 16, "plain, masked and sealed"),
         ("\"south\"", "\"NORTH\"", 19, "duplicate site name"),
@@ -154,12 +157,14 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 128, rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
 
     #[test]
-    fn files_read_back_to_the_bit(scale in 1e-8..1e6, label in "\\PC{0,20}", comment in any::<String>()) {
+    fn files_read_back_to_the_bit(scale in 1e-8..1e6_f64, label in "\\PC{0,20}", comment in any::<String>()) {
         let small = Study::parse(SMALL).unwrap();
         let (mut grid, mut private) = (small.grid().clone(), small.private().to_vec());
         (grid.name, grid.sites[0].operator) = (format!("\"{label}"), Some(format!("{label}\\'")));
         (grid.spec.imbalance, grid.generators[0].inertia) = (scale, scale * 7.0);
         (grid.lines[0].weight, private[1].price.shaping_time) = (1.0 + scale / 3.0, -scale);
+        let noise = private[1].noise.insert(Noise::new(2.0));
+        (noise.prices_only, noise.difference, noise.budget) = (true, Some(0.2), Some(2.0 + scale));
         let text = Study::new(grid.clone(), private.clone()).unwrap().to_toml(&[format!("{comment}\nformat = 2\r\u{7f}")]);
         let read = Study::parse(&text).unwrap();
         prop_assert_eq!((read.grid(), read.private()), (&grid, &private[..]));

@@ -24,7 +24,10 @@ pub fn study(grid: &Grid, private: &[Private], comments: &[String]) -> String {
 
 /// One site's own file, in the earliest format that has all its keys.
 pub fn site_file(file: &SiteFile) -> String {
-    let later = file.rating.is_some() || later_key(&file.private).is_some();
+    let tuned = |noise: &Noise| noise.prices_only || noise.difference.is_some() || noise.budget.is_some();
+    let later = file.rating.is_some()
+        || detailed_key(&file.private).is_some()
+        || file.private.noise.as_ref().is_some_and(tuned);
     let format = if later { Format::Detailed } else { Format::Paper };
     let mut lines = vec![format!("format = {}", format as u32)];
     lines.extend(base(file.base()));
@@ -34,8 +37,8 @@ pub fn site_file(file: &SiteFile) -> String {
     lines.join("\n") + "\n"
 }
 
-/// A key of `private` that format 1 lacks, if it has one.
-pub fn later_key(private: &Private) -> Option<&'static str> {
+/// A key of `private` that means something only in a detailed study, if it has one.
+pub fn detailed_key(private: &Private) -> Option<&'static str> {
     let hides =
         |name| private.noise.as_ref().and_then(|n| n.hide.as_ref()).is_some_and(|h| h.contains_key(name));
     [("limits.headroom", private.limits.headroom), ("limits.energy", private.limits.energy)]
@@ -117,11 +120,15 @@ pub fn private(private: &Private, base: Base) -> Vec<String> {
     lines
 }
 
-fn noise(Noise { epsilon, delta, hide, .. }: &Noise) -> String {
-    let hide = hide.as_ref().map(|hide| {
+fn noise(Noise { epsilon, delta, hide, prices_only, difference, budget, .. }: &Noise) -> String {
+    let mut keys = vec![format!("epsilon = {epsilon:?}"), format!("delta = {delta:?}")];
+    keys.extend(hide.as_ref().map(|hide| {
         let entries: Vec<String> =
             hide.iter().map(|(name, size)| format!("{} = {size:?}", quoted(name))).collect();
-        format!(", hide = {{ {} }}", entries.join(", "))
-    });
-    format!("noise = {{ epsilon = {epsilon:?}, delta = {delta:?}{} }}", hide.unwrap_or_default())
+        format!("hide = {{ {} }}", entries.join(", "))
+    }));
+    keys.extend(prices_only.then(|| "prices_only = true".to_owned()));
+    keys.extend(difference.map(|difference| format!("difference = {difference:?}")));
+    keys.extend(budget.map(|budget| format!("budget = {budget:?}")));
+    format!("noise = {{ {} }}", keys.join(", "))
 }

@@ -58,7 +58,7 @@ pub fn study(grid: Grid, private: &[Private]) -> Checked<Model> {
     base(Base::of(&grid))?;
     spec(grid.spec).map_err(|fault| fault.under("spec"))?;
     for (k, (place, private)) in grid.sites.iter().zip(private).enumerate() {
-        let checked = site(place, private).and_then(|()| of_format_1(place, private));
+        let checked = site(place, private).and_then(|()| of_paper_study(place, private));
         checked.map_err(|fault| fault.under(&format!("site/{k}")))?;
     }
     distinct_names(grid.sites.iter())?;
@@ -74,8 +74,8 @@ pub fn base(base: Base) -> Checked {
     range::BASE_POWER.check("base_mva", "the study", base.base_mva)
 }
 
-fn of_format_1(place: &Place, private: &Private) -> Checked {
-    let Some(key) = crate::write::later_key(private) else { return Ok(()) };
+fn of_paper_study(place: &Place, private: &Private) -> Checked {
+    let Some(key) = crate::write::detailed_key(private) else { return Ok(()) };
     let cause = format!("site \"{}\" names `{key}`, which a paper study does not have", place.name);
     Err(Fault::new("noise", cause, "leave it out, or make a detailed study"))
 }

@@ -24,6 +24,11 @@ pub const PRICE: Range =
 pub const EPSILON: Range = Range(1e-6, 1e6, "it is the privacy budget, such as 4");
 pub const DELTA: Range = Range(1e-30, 0.5, "it is a small probability, 1e-5 if left out");
 pub const DIFFERENCE: Range = Range(1e-12, 1e9, "it is the positive difference to hide");
+pub const SHARE_HIDDEN: Range = Range(
+    1e-6,
+    1e3,
+    "it is the difference to hide as a share of each number's natural size, 0.01 if left out",
+);
 pub const PEERS: Range = Range(0.0, 1999.0, "it counts the other sites of a study");
 /// In the order of `Settings::NAMES`.
 pub const SETTINGS: [Range; 4] = [INERTIA, GAIN, GAIN, TIME];
@@ -52,6 +57,15 @@ pub const ANGLE: Range = Range(-20.0, 20.0, "an angle is in radians");
 pub const IMPEDANCE: Range = Range(-1e9, 1e9, "an impedance is in per unit");
 pub const ADMITTANCE: Range = Range(-1e9, 1e9, "an admittance is in per unit");
 pub const TAP: Range = Range(1e-3, 1e3, "a tap is a ratio, 1 for a line");
+
+/// Of a site that spends `epsilon` on each draw.
+pub fn budget(epsilon: f64) -> Range {
+    Range(
+        epsilon,
+        1e9,
+        "it is the epsilon that the site may spend in its lifetime, 4 times `epsilon` if left out",
+    )
+}
 
 impl Range {
     /// Refuses a `value` outside the range, or NaN. `path` leads to its key in the table of `whose`.

@@ -91,14 +91,23 @@ fn net_damping(limits: &Limits, whose: &str) -> Checked {
 fn noise(noise: &Noise, whose: &str) -> Checked {
     range::EPSILON.check("noise/epsilon", whose, noise.epsilon)?;
     range::DELTA.check("noise/delta", whose, noise.delta)?;
+    noise.difference.map_or(Ok(()), |share| range::SHARE_HIDDEN.check("noise/difference", whose, share))?;
+    noise
+        .budget
+        .map_or(Ok(()), |budget| range::budget(noise.epsilon).check("noise/budget", whose, budget))?;
     let Some(hide) = &noise.hide else { return Ok(()) };
+    if noise.prices_only || noise.difference.is_some() {
+        let cause = format!("the noise of {whose} has `hide` beside `prices_only` or `difference`");
+        let remedy = "`hide` names its own numbers and differences: keep one or the other";
+        return Err(Fault::new("noise/hide", cause, remedy));
+    }
     if hide.is_empty() {
         let remedy = "name a quantity, or leave `hide` out to protect the usual ones";
         return Err(Fault::new("noise/hide", format!("`noise.hide` of {whose} protects nothing"), remedy));
     }
     for (name, &difference) in hide {
-        if !Noise::QUANTITIES.contains(&name.as_str()) {
-            return Err(Fault::at("noise/hide")(unknown_key(name, &Noise::QUANTITIES)));
+        if !Noise::PROTECTABLE.contains(&name.as_str()) {
+            return Err(Fault::at("noise/hide")(unknown_key(name, &Noise::PROTECTABLE)));
         }
         range::DIFFERENCE.check(&format!("noise/hide/{name}"), whose, difference)?;
     }
