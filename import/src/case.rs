@@ -22,17 +22,35 @@ pub(crate) struct Bus {
     pub angle: f64,
     /// The power drawn is `demand[0] + demand[1]·|V| + demand[2]·|V|²`, shunts included.
     pub demand: [Complex64; 3],
+    /// The admittance of its shunts: the part of `demand[2]` that is no load.
+    pub shunt: Complex64,
+    /// The part of `demand[0]` that is no load, and does not follow the voltage: converters, storage and the like.
+    pub fixed: Complex64,
     /// The voltage that a converter or compensator holds here.
     pub held: Option<f64>,
 }
 
 impl Bus {
     pub fn new(number: u64, role: Role) -> Self {
-        Self { number, role, magnitude: 1.0, angle: 0.0, demand: Default::default(), held: None }
+        let (demand, shunt, fixed, held) = Default::default();
+        Self { number, role, magnitude: 1.0, angle: 0.0, demand, shunt, fixed, held }
     }
 
     pub fn add_shunt(&mut self, admittance: Complex64) {
         self.demand[2] += admittance.conj();
+        self.shunt += admittance;
+    }
+
+    /// Adds `power` that is drawn by something other than a load.
+    pub fn add_fixed(&mut self, power: Complex64) {
+        self.demand[0] += power;
+        self.fixed += power;
+    }
+
+    /// What its loads alone draw at its present voltage.
+    pub fn load(&self) -> Complex64 {
+        let [power, current, admittance] = self.demand;
+        power - self.fixed + (current + (admittance - self.shunt.conj()) * self.magnitude) * self.magnitude
     }
 
     pub fn voltage(&self) -> Complex64 {
@@ -58,7 +76,7 @@ impl Branch {
 }
 
 /// A generating unit.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Unit {
     /// The index of its bus.
     pub node: usize,
@@ -66,17 +84,43 @@ pub(crate) struct Unit {
     pub bus: u64,
     pub id: String,
     pub in_service: bool,
+    /// Its real and reactive output: the file's, until the power flow is settled.
     pub power: Complex64,
+    /// Its least and its most real output, where the file has more than fillers.
+    pub power_limits: [Option<f64>; 2],
+    /// PSS/E's flag: 0 if its governor is free, 1 if it cannot rise, 2 if it cannot move, 3 if it cannot fall.
+    pub baseload: u8,
     /// The voltage that it holds at its own bus.
     pub setpoint: Option<f64>,
     /// Its machine base, where the file has one.
     pub mva: Option<f64>,
+    /// The reactance of its source, on `mva`.
+    pub source_reactance: Option<f64>,
+    /// The reactance of a step-up transformer in its own record, which is no branch. On the system base.
+    pub step_up: f64,
     /// Whether a record marks it as an inverter plant.
     pub inverter: bool,
+    /// Whether the network file marks it as a static compensator, a load or the terminal of a DC line.
+    pub not_a_machine: bool,
     pub machine: Option<Machine>,
 }
 
+/// A limit of this many MW or more stands for none.
+const FILLER_LIMIT: f64 = 9999.0;
+
 impl Unit {
+    /// A running unit at no output, of which nothing else is known.
+    pub fn new(node: usize, bus: u64, id: String) -> Self {
+        Self { node, bus, id, in_service: true, ..Self::default() }
+    }
+
+    /// Takes its limits in MW, once it has its output. Two zeros are fillers too, if it gives power.
+    pub fn set_limits(&mut self, megawatts: [f64; 2], base_mva: f64) {
+        let stated = megawatts != [0.0; 2] || self.power.re == 0.0;
+        self.power_limits =
+            megawatts.map(|limit| (stated && limit.abs() < FILLER_LIMIT).then_some(limit / base_mva));
+    }
+
     pub fn name(&self) -> String {
         format!("{}:{}", self.bus, self.id)
     }

@@ -8,7 +8,7 @@ use gridshape_common::{Error, Result};
 use gridshape_grid::Line;
 use num_complex::Complex64;
 
-use crate::case::{Case, Role};
+use crate::case::{Case, Role, Unit};
 use crate::summary::{Summary, count, figure, listed};
 
 /// Stored voltages are a solution if Newton's method would move none by more than this, in per unit or
@@ -64,6 +64,7 @@ pub(crate) fn settle(case: &mut Case, summary: &mut Summary) -> Result<bool> {
         (bus.angle, bus.magnitude) = (angle, magnitude);
     }
     dispatch_swing(case, &surplus, summary);
+    dispatch_reactive(case, &surplus, is_solution);
     report_unusual_voltages(case, summary);
     Ok(is_solution)
 }
@@ -105,7 +106,7 @@ fn dispatch_swing(case: &mut Case, surplus: &[Complex64], summary: &mut Summary)
     let (mut before, mut after) = (0.0, 0.0);
     for unit in case.units.iter_mut().filter(|unit| case.buses[unit.node].role == Role::Swing) {
         before += unit.power.re * case.base_mva;
-        unit.power += surplus[unit.node] / units[unit.node];
+        unit.power += surplus[unit.node].re / units[unit.node];
         after += unit.power.re * case.base_mva;
     }
     let swing = case.buses.iter().filter(|bus| bus.role == Role::Swing).map(|bus| bus.number);
@@ -115,6 +116,30 @@ fn dispatch_swing(case: &mut Case, surplus: &[Complex64], summary: &mut Summary)
         figure(after),
         figure(before)
     ));
+}
+
+/// Shares the reactive power that holds each bus's voltage among the units that regulate it, by their ratings.
+/// Where the file is a solution, its own shares are kept. With no such unit, a converter or compensator gives it.
+fn dispatch_reactive(case: &mut Case, surplus: &[Complex64], stored: bool) {
+    let (base_mva, buses) = (case.base_mva, &mut case.buses);
+    let regulates = |unit: &&mut Unit| unit.setpoint.is_some() || buses[unit.node].role == Role::Swing;
+    let mut units: Vec<&mut Unit> = case.units.iter_mut().filter(regulates).collect();
+    let mut wanted: Vec<f64> = surplus.iter().map(|power| power.im).collect();
+    let mut ratings = vec![0.0; wanted.len()];
+    for unit in &mut units {
+        ratings[unit.node] += unit.mva.unwrap_or(base_mva);
+        if !stored {
+            wanted[unit.node] += std::mem::take(&mut unit.power.im);
+        }
+    }
+    for unit in units {
+        unit.power.im += wanted[unit.node] * unit.mva.unwrap_or(base_mva) / ratings[unit.node];
+    }
+    for (node, bus) in buses.iter_mut().enumerate() {
+        if bus.held.is_some() && ratings[node] == 0.0 {
+            bus.add_fixed(Complex64::new(0.0, -wanted[node]));
+        }
+    }
 }
 
 fn report_unusual_voltages(case: &Case, summary: &mut Summary) {

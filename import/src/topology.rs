@@ -193,6 +193,8 @@ fn merge_jumpers(case: &mut Case, kept: &[bool], summary: &mut Summary) -> Resul
 /// Moves onto `node` all that stands on `bus`, whose voltage is `ratio` times the node's.
 fn absorb(node: &mut Bus, bus: &Bus, ratio: f64) {
     node.role = node.role.max(bus.role);
+    node.shunt += bus.shunt * ratio * ratio;
+    node.fixed += bus.fixed;
     node.held = node.held.or(bus.held.map(|voltage| voltage / ratio));
     for (power, (total, part)) in (0..).zip(node.demand.iter_mut().zip(bus.demand)) {
         *total += part * ratio.powi(power);

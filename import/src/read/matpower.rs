@@ -22,14 +22,16 @@ const BRANCH_COLUMNS: [usize; 2] = [11, 13];
 const PROBE: &str = "mpc.bus(:, 3) = mpc.bus(:, 3) * 1;\n";
 /// The entries of `genfuel` and `gentype` for wind, solar and battery plants.
 const INVERTER_KINDS: [&str; 11] = ["wind", "solar", "ess", "WT", "WS", "W3", "W4", "PV", "BA", "ES", "FW"];
+/// Those for dispatchable loads, motors, DC ties and static compensators.
+const OTHER_KINDS: [&str; 5] = ["dl", "DL", "MP", "DC", "SV"];
 const REMEDY: &str = "in MATLAB or Octave, run savecase('plain.m', loadcase('thisfile')) and import plain.m";
 
 #[derive(Default)]
 struct Script<'a> {
     matrices: BTreeMap<&'a str, Vec<Row>>,
     code: Vec<&'a Statement>,
-    /// The rows of `gen` that are inverter plants.
-    inverters: Vec<usize>,
+    /// The fuels and types of the rows of `gen`.
+    kinds: Vec<(usize, &'a str)>,
 }
 
 pub(super) fn read(statements: &[Statement], summary: &mut Summary) -> Result<Case> {
@@ -49,8 +51,10 @@ pub(super) fn read(statements: &[Statement], summary: &mut Summary) -> Result<Ca
     if !script.code.is_empty() {
         summary.read.push(format!("Evaluated {} after the matrices.", count(script.code.len(), "statement")));
     }
-    for row in script.inverters {
-        case.units.get_mut(row).into_iter().for_each(|unit| unit.inverter = true);
+    for (row, kind) in script.kinds {
+        let Some(unit) = case.units.get_mut(row) else { continue };
+        unit.inverter |= INVERTER_KINDS.contains(&kind);
+        unit.not_a_machine |= OTHER_KINDS.contains(&kind);
     }
     Ok(case)
 }
@@ -65,10 +69,7 @@ impl<'a> Script<'a> {
             let field = target.and_then(|target| target.split(['(', '{', '.', ' ']).next());
             match (target, field) {
                 (Some("genfuel" | "gentype"), _) => {
-                    let kinds = statement.strings().enumerate();
-                    script
-                        .inverters
-                        .extend(kinds.filter(|(_, kind)| INVERTER_KINDS.contains(kind)).map(|(row, _)| row));
+                    script.kinds.extend(statement.strings().enumerate());
                 }
                 (Some(name), _) if FIELDS.contains(&name) => {
                     let rows = statement.matrix()?.ok_or_else(|| statement.refusal(REMEDY))?;

@@ -13,6 +13,7 @@ mod raw;
 
 use std::path::Path;
 
+use gridshape_common::files::{self, MIB};
 use gridshape_common::{Error, Result};
 use powerio_tx::SourceFormat;
 
@@ -21,6 +22,14 @@ use crate::summary::{Summary, count};
 
 const FORMATS: &str = "GRID is a PSS/E .raw or .rawx file, a MATPOWER or PSAT .m file, or the .json of \
                        pandapower, PowerModels or Egret";
+
+/// Room for a continent's planning case.
+const LARGEST_FILE: u64 = 128 * MIB;
+
+/// Reads the network file `path`.
+pub(crate) fn file(path: &Path, summary: &mut Summary) -> Result<Case> {
+    case(path, &files::read_text(path, LARGEST_FILE)?, summary).map_err(|e| e.in_file(path))
+}
 
 /// Reads the `text` of the file `name`, whose content decides its format.
 pub(crate) fn case(name: &Path, text: &str, summary: &mut Summary) -> Result<Case> {

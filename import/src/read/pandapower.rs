@@ -229,8 +229,8 @@ impl Reader<'_> {
         }
         for element in Table::read(self.net, "ward")?.rows().filter(Element::in_service) {
             let node = self.node("ward", &element, "bus")?;
-            self.case.buses[node].demand[0] += element.pair("ps_mw", "qs_mvar") / base_mva;
-            self.case.buses[node].demand[2] += element.pair("pz_mw", "qz_mvar") / base_mva;
+            self.case.buses[node].add_fixed(element.pair("ps_mw", "qs_mvar") / base_mva);
+            self.case.buses[node].add_shunt(element.pair("pz_mw", "qz_mvar").conj() / base_mva);
         }
         Ok(())
     }

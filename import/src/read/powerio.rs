@@ -100,6 +100,11 @@ impl<'a> Builder<'a> {
         self.case.buses[self.index[&bus]].demand[exponent] += power;
     }
 
+    fn draw_fixed(&mut self, bus: BusId, active: f64, reactive: f64) {
+        let power = self.per_unit(active, reactive);
+        self.case.buses[self.index[&bus]].add_fixed(power);
+    }
+
     fn is_psse(&self) -> bool {
         matches!(self.network.source_format(), SourceFormat::Psse | SourceFormat::PsseRawx)
     }
@@ -125,10 +130,11 @@ impl<'a> Builder<'a> {
             }
         }
         for shunt in network.shunts().iter().filter(|shunt| shunt.in_service) {
-            self.draw(shunt.bus, 2, shunt.g, -shunt.b);
+            let admittance = self.per_unit(shunt.g, shunt.b);
+            self.case.buses[self.index[&shunt.bus]].add_shunt(admittance);
         }
         for store in network.storage().iter().filter(|store| store.in_service) {
-            self.draw(store.bus, 0, store.ps, store.qs);
+            self.draw_fixed(store.bus, store.ps, store.qs);
         }
         for compensator in network.static_var_compensators().iter().filter(|device| device.in_service) {
             let bus = &mut self.case.buses[self.index[&compensator.bus]];
@@ -183,6 +189,7 @@ impl<'a> Builder<'a> {
         let (mut ids, mut ignored, mut remote) = (Ids::default(), Vec::new(), 0);
         for generator in network.generators() {
             let property = |key: &str| properties.get(generator.uid.as_deref()?)?.get(key);
+            let number = |key: &str| property(key)?.parse::<f64>().ok();
             let node = self.index[&generator.bus];
             let bus = &self.case.buses[node];
             // Holding a remote bus is approximated by the rise that the stored voltages have to the terminal.
@@ -190,9 +197,6 @@ impl<'a> Builder<'a> {
                 generator.regulated_bus.and_then(|id| self.index.get(&id)).filter(|&&k| k != node);
             let rise = regulated.map_or(0.0, |&k| bus.magnitude - self.case.buses[k].magnitude);
             let mut unit = Unit {
-                node,
-                bus: bus.number,
-                id: ids.next(node, property("psse_eqid")),
                 in_service: generator.in_service,
                 power: self.per_unit(generator.pg, generator.qg),
                 setpoint: (generator.voltage_regulation_on && bus.role > Role::Load)
@@ -203,8 +207,15 @@ impl<'a> Builder<'a> {
                         generator.energy_source,
                         GeneratorEnergySource::Wind | GeneratorEnergySource::Solar
                     ),
-                machine: None,
+                source_reactance: self.is_psse().then(|| number("psse_zx").unwrap_or(1.0)),
+                baseload: number("psse_baslod").unwrap_or(0.0) as u8,
+                // MATPOWER writes a dispatchable load as a unit that can only draw power.
+                not_a_machine: !self.is_psse() && generator.pmin < 0.0 && generator.pmax == 0.0,
+                ..Unit::new(node, bus.number, ids.next(node, property("psse_eqid")))
             };
+            unit.set_limits([generator.pmin, generator.pmax], self.case.base_mva);
+            unit.step_up =
+                number("psse_xt").unwrap_or(0.0) * unit.mva.map_or(1.0, |mva| self.case.base_mva / mva);
             if unit.in_service && bus.role == Role::Load && self.is_psse() {
                 unit.in_service = false;
                 ignored.push(unit.name());
@@ -230,7 +241,7 @@ impl<'a> Builder<'a> {
         let (network, from_stored) = (self.network, self.is_psse());
         let injections = network.calc_hvdc_injections();
         for terminal in &injections.terminals {
-            self.draw(terminal.bus, 0, -terminal.p, -terminal.q);
+            self.draw_fixed(terminal.bus, -terminal.p, -terminal.q);
             let line = &network.hvdc()[terminal.row];
             let bus = &mut self.case.buses[self.index[&terminal.bus]];
             let setpoint = if terminal.bus == line.from { line.vf } else { line.vt };

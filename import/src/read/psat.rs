@@ -173,11 +173,14 @@ impl Reader {
     }
 
     fn add_demands(&mut self, loads: &[Row], sources: &[Row], shunts: &[Row]) -> Result<()> {
-        for (rows, sign) in [(loads, 1.0), (sources, -1.0)] {
+        for (rows, is_load) in [(loads, true), (sources, false)] {
             for row in rows.iter().filter(|row| row.is_on(9)) {
                 let node = self.node(row, 1)?;
-                self.case.buses[node].demand[0] +=
-                    Complex64::new(row.at(4), row.at(5)) * sign * row.scale(2)?;
+                let power = Complex64::new(row.at(4), row.at(5)) * row.scale(2)?;
+                match is_load {
+                    true => self.case.buses[node].demand[0] += power,
+                    false => self.case.buses[node].add_fixed(-power),
+                }
             }
         }
         for row in shunts.iter().filter(|row| row.is_on(7)) {
@@ -267,15 +270,11 @@ struct Plant {
 impl Plant {
     fn into_units(self, node: usize, bus: u64) -> Vec<Unit> {
         let unit = |id: usize, mva: f64, share: f64, machine: Option<Machine>| Unit {
-            node,
-            bus,
-            id: id.to_string(),
-            in_service: true,
             power: (self.power * share).into(),
             setpoint: Some(self.setpoint),
             mva: Some(mva),
-            inverter: false,
             machine,
+            ..Unit::new(node, bus, id.to_string())
         };
         if self.machines.is_empty() {
             return vec![unit(1, self.mva, 1.0, None)];

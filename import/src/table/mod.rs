@@ -3,8 +3,9 @@
 mod numbers;
 
 use std::collections::HashMap;
+use std::path::Path;
 
-use gridshape_common::{Error, Result, text};
+use gridshape_common::{Error, Result, files, text};
 use gridshape_study::{Base, Quantity};
 
 use self::numbers::Marks;
@@ -14,14 +15,19 @@ const SEPARATORS: [u8; 4] = *b",;\t|";
 /// The header is among this many first rows.
 const TITLE_ROWS: usize = 50;
 /// Columns whose cells are words, and so say nothing about the decimal mark.
-const WORDS: [&str; 4] = ["id", "name", "operator", "note"];
+const WORDS: [&str; 7] = ["id", "name", "operator", "note", "trips", "kind", "exciter"];
 /// An unknown heading within this many edits of a missing one is a misspelling.
 const MISSPELLING: usize = 2;
 
 /// A row's line, and its cells without padding.
 type Cells = (usize, Vec<String>);
 
-/// A table with a `bus` column.
+/// The text of the table in the file `path`.
+pub(crate) fn text(path: &Path, limit: u64) -> Result<String> {
+    files::read_text(path, limit)
+}
+
+/// A table with a key column, which is `bus` unless its reader says otherwise.
 pub(crate) struct Table {
     header_line: usize,
     /// Each known column's place, and the unit that its heading has in brackets.
@@ -33,10 +39,20 @@ pub(crate) struct Table {
 impl Table {
     /// Reads the `known` columns, and says which others it left.
     pub fn read(text: &str, known: &[&'static str], summary: &mut Summary) -> Result<Self> {
+        Self::read_keyed(text, known, &["bus"], summary)
+    }
+
+    /// As [`Self::read`], for a table whose header is known by any of the columns `keys`.
+    pub fn read_keyed(
+        text: &str,
+        known: &[&'static str],
+        keys: &[&str],
+        summary: &mut Summary,
+    ) -> Result<Self> {
         let is_header = |(_, cells): &Cells| {
             let names: Vec<String> = cells.iter().map(|cell| heading(cell).0).collect();
             let found = known.iter().filter(|known| names.contains(&heading(known).0)).count();
-            if names.iter().any(|name| name == "bus") { found } else { 0 }
+            if names.iter().any(|name| keys.contains(&name.as_str())) { found } else { 0 }
         };
         let candidates = SEPARATORS.into_iter().flat_map(|separator| {
             rows(text, separator)
@@ -47,7 +63,7 @@ impl Table {
         let best =
             candidates.filter(|found| found.0 > 0).min_by_key(|&(found, k, _)| (usize::MAX - found, k));
         let (_, titles, separator) = best.ok_or_else(|| {
-            Error::input("no row is a header with a `bus` column")
+            Error::input(format!("no row is a header with a `{}` column", keys.join("` or `")))
                 .remedy(format!("begin the table with: {}", known.join(",")))
         })?;
         let mut rows = rows(text, separator).skip(titles);
@@ -241,7 +257,17 @@ impl Row<'_> {
 
     /// A number with any unit of `quantity`, in per unit.
     pub fn quantity(&self, column: &str, base: Base, quantity: Quantity) -> Result<Option<f64>> {
-        let parse = |(value, unit)| {
+        self.convert(column, base, quantity, "")
+    }
+
+    /// As [`Self::quantity`], but a bare number is in the quantity's usual unit, such as MW.
+    pub fn amount(&self, column: &str, base: Base, quantity: Quantity) -> Result<Option<f64>> {
+        self.convert(column, base, quantity, quantity.unit())
+    }
+
+    fn convert(&self, column: &str, base: Base, quantity: Quantity, bare: &str) -> Result<Option<f64>> {
+        let parse = |(value, unit): (f64, &str)| {
+            let unit = if unit.is_empty() { bare } else { unit };
             base.parse(quantity, &format!("{value} {unit}")).map_err(|e| e.at_line(self.line))
         };
         self.measure(column)?.map(parse).transpose()

@@ -99,7 +99,10 @@ fn complete(record: &mut Record, section: Section, header: &Header, name: &str) 
     }
     match section {
         Section::Generator => {
-            record[0].set_default(if header.revision >= 35 { 10 } else { 9 }, header.base_mva)
+            let shift = usize::from(header.revision >= 35);
+            for (position, default) in [(9, header.base_mva), (17, 9999.0), (18, -9999.0)] {
+                record[0].set_default(position + shift, default);
+            }
         }
         Section::Branch if record[0].text(5).is_empty() => return refuse(&record[0], "has no reactance"),
         // Only its length tells powerio-tx that a branch has the name and twelve ratings of revision 34.
