@@ -1,4 +1,58 @@
-//! Distributed allocation of grid-forming frequency-shaping control.
+//! Finds the settings of grid-forming inverters under frequency-shaping control, and the evidence that they hold.
+//!
+//! There is one function for each job. The command line and the Python package call the same ones.
+//!
+//! ```
+//! use gridshape::{AnyStudy, SolveOptions, Status, Transport};
+//!
+//! // Or `gridshape::load("study.toml")?`, or `gridshape::import` from grid files.
+//! let study = AnyStudy::from(gridshape::Study::generate(12, 3, 1)?);
+//!
+//! let mut options = SolveOptions::default();
+//! options.transport = Transport::Memory;
+//! let solution = gridshape::solve(&study, &options, &mut |_| {})?;
+//! assert_eq!(solution.allocation.status, Status::Converged);
+//!
+//! let settings = study.settings(&solution.allocation.sites)?;
+//! let verdict = gridshape::check(&study, &settings)?;
+//! assert!(verdict.holds, "{verdict}");
+//! # Ok::<(), gridshape::Error>(())
+//! ```
+//!
+//! Numbers are in per unit on the study's [`Base`], and in seconds. An [`Error`] is bad input or a failure while
+//! running. A code that cannot be met is neither: it is a [`Status`] or a [`Verdict`].
 
 #[doc(hidden)]
 pub mod commands;
+mod simulate;
+mod solve;
+
+use std::path::Path;
+
+pub use gridshape_agent::{Limits, Private};
+pub use gridshape_analysis::evaluation::{Evaluation, default_settings, evaluate};
+pub use gridshape_analysis::verdict::{Verdict, check};
+pub use gridshape_audit::{Audit, Options as AuditOptions};
+pub use gridshape_common::{
+    Allocation, Bound, Error, ErrorKind, EventFigures, Iteration, Privacy, Result, Settings, SiteSettings,
+    Status,
+};
+use gridshape_coordinator::transcript::Transcript;
+/// The types from which a study of either kind is built in memory.
+pub use gridshape_grid as grid;
+pub use gridshape_local::Transport;
+pub use gridshape_study::{AnyStudy, Base, DetailedStudy, Quantity, Study};
+
+pub use simulate::{Disturbance, Figures, Simulated, simulate};
+pub use solve::{Method, Solution, SolveOptions, solve};
+
+/// Reads and checks a study file of either kind.
+pub fn load(path: impl AsRef<Path>) -> Result<AnyStudy> {
+    AnyStudy::read(path.as_ref())
+}
+
+/// Plays the curious coordinator on the `transcript` of a run of a paper study, and scores what it learns.
+pub fn audit(study: &AnyStudy, transcript: impl AsRef<Path>, options: &AuditOptions) -> Result<Audit> {
+    let AnyStudy::Paper(study) = study else { return Err(Error::input("an audit takes a paper study")) };
+    gridshape_audit::audit(study, &Transcript::read(transcript.as_ref())?, options)
+}

@@ -101,7 +101,24 @@ impl AnyStudy {
 
     /// Reads a result's settings in this study's order, and the whole result if it has a `status`.
     pub fn read_result(&self, path: &Path) -> Result<(Vec<Settings>, Option<Allocation>)> {
-        result::read(self.sites(), path, LARGEST_RESULT).map_err(|e| e.in_file(path))
+        result::read(self.sites(), path, LARGEST_RESULT)
+            .map(|read| self.rated(read))
+            .map_err(|e| e.in_file(path))
+    }
+
+    /// As [`Self::read_result`], from the text of a result file.
+    pub fn parse_result(&self, text: &str) -> Result<(Vec<Settings>, Option<Allocation>)> {
+        result::parse(self.sites(), text).map(|read| self.rated(read)).map_err(|e| e.about("the result"))
+    }
+
+    /// Adds a result's settings on the ratings of this study, whatever those of its own were.
+    fn rated(&self, mut read: (Vec<Settings>, Option<Allocation>)) -> (Vec<Settings>, Option<Allocation>) {
+        if let (Self::Detailed(study), Some(allocation)) = (self, &mut read.1) {
+            for (entry, site) in allocation.sites.iter_mut().zip(&study.grid().sites) {
+                entry.on_rating = Some(entry.settings.on_rating(site.rating));
+            }
+        }
+        read
     }
 
     /// The settings of a result's `sites` in this study's order, checked as those of a file are.

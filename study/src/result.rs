@@ -11,7 +11,21 @@ const OTHER_STUDY: &str = "use the study that this result was solved for";
 
 /// The settings in the order of the grid's sites, and the rest if gridshape's solver wrote the file.
 pub fn read(places: &[Place], path: &Path, limit: u64) -> Result<(Vec<Settings>, Option<Allocation>)> {
-    let mut file: Map<String, Value> = files::read_json(path, limit, Allocation::FORMAT)?;
+    of_document(places, files::read_json(path, limit, Allocation::FORMAT)?)
+}
+
+/// The same from the text of a file.
+pub fn parse(places: &[Place], text: &str) -> Result<(Vec<Settings>, Option<Allocation>)> {
+    let file: Map<String, Value> = serde_json::from_str(text).map_err(|e| Error::input(e.to_string()))?;
+    let format = file.get("format").and_then(Value::as_u64);
+    format.map_or(Ok(()), |format| files::check_format(format, Allocation::FORMAT))?;
+    of_document(places, file)
+}
+
+fn of_document(
+    places: &[Place],
+    mut file: Map<String, Value>,
+) -> Result<(Vec<Settings>, Option<Allocation>)> {
     let settings = in_order(places, sites(&file)?)?;
 
     // Another program's result may hold anything beside `sites`; that is no reason to refuse its settings.
