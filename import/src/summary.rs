@@ -1,12 +1,17 @@
 //! What an import read, dropped and assumed, for an engineer to sign.
 
+use gridshape_common::Result;
 use gridshape_common::text::{printable, significant};
 use serde::Serialize;
 
 /// No sentence names more things than this.
 const LONGEST_LIST: usize = 200;
 /// The width of the summary's lines.
-const WIDTH: usize = 108;
+const WIDTH: usize = 80;
+/// The study's numbers have this many digits, which is more than any source has.
+const DIGITS: usize = 10;
+/// A refusal repeats this many warnings, and this many characters of each.
+const REPEATED: [usize; 2] = [12, 400];
 
 /// The account of an import: one sentence for each finding.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -23,6 +28,23 @@ pub struct Summary {
 }
 
 impl Summary {
+    /// Does `work` with a new summary. A refusal keeps the warnings that led to it.
+    pub(crate) fn explain<T>(work: impl FnOnce(&mut Self) -> Result<T>) -> Result<(T, Self)> {
+        let (mut summary, [most, longest]) = (Self::default(), REPEATED);
+        let mut error = match work(&mut summary) {
+            Ok(made) => return Ok((made, summary)),
+            Err(error) => error,
+        };
+        for warning in summary.warnings.iter().take(most) {
+            let cut = if warning.chars().count() > longest { "…" } else { "" };
+            error = error.note(warning.chars().take(longest).chain(cut.chars()).collect::<String>());
+        }
+        Err(match summary.warnings.len().saturating_sub(most) {
+            0 => error,
+            more => error.note(format!("And {}.", count(more, "more warning"))),
+        })
+    }
+
     /// The findings under their headings, wrapped, with no control characters.
     pub fn lines(&self) -> Vec<String> {
         let parts = [
@@ -71,6 +93,11 @@ pub(crate) fn listed(items: impl IntoIterator<Item = impl ToString>) -> String {
 /// `value` to `digits` significant digits.
 pub(crate) fn rounded(value: f64, digits: usize) -> f64 {
     format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
+}
+
+/// `value` as the study has it.
+pub(crate) fn short(value: f64) -> f64 {
+    if value == 0.0 { 0.0 } else { rounded(value, DIGITS) }
 }
 
 /// A figure in a sentence: four digits, with no trailing zeros.

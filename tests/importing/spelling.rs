@@ -118,7 +118,7 @@ fn ids_are_trimmed_and_compared_as_text() {
 #[test]
 fn extra_dyr_values_warn_and_missing_ones_are_refused() {
     says(&same(psse(RAW, &edit(DYR, "4.0 0.0 /", "4.0 0.0 9.0 /"))).summary.warnings, "GENCLS on 2:1");
-    refused(psse(RAW, &edit(DYR, " 7.5 0.0 /", " /")), "six.dyr:2: value 7 of this TGOV1 record is missing");
+    refused(psse(RAW, &edit(DYR, " 7.5 0.0 /", " /")), "six.dyr:2: value 6 of this TGOV1 record is missing");
 }
 
 #[test]

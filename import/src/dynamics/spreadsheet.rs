@@ -1,28 +1,39 @@
-//! Dynamics from a table that a user keeps, the template of that table, and typical values.
+//! Dynamics from a table that a user keeps, and the template of that table.
 
 use std::collections::{HashMap, HashSet};
 
 use gridshape_common::text::spreadsheet_text;
 use gridshape_common::{Error, Result};
+use gridshape_study::{Base, Quantity};
 
-use super::machine::{Governor, Machine};
-use super::rated;
+use super::machine::{Circuits, Governor, Machine};
+use super::typical::{rating, report_unrated};
+use super::windings::Windings;
 use crate::case::{Case, Unit};
-use crate::summary::{Summary, count, figure, listed, rounded};
+use crate::summary::{Summary, count, figure, short};
 use crate::table::{Row, Table};
 use crate::topology::Network;
 
-const COLUMNS: [&str; 8] = ["bus", "id", "mva", "h", "damping", "droop", "turbine_time", "note"];
-/// A middling steam or gas unit: H in seconds, its droop, and its turbine time in seconds.
-const TYPICAL: [f64; 3] = [4.0, 0.05, 6.0];
-/// Where a file gives a unit no rating that covers its output, it is taken to run at this share of one.
-const TYPICAL_LOADING: f64 = 0.8;
+/// The first eight are all that a paper study uses.
+#[rustfmt::skip]
+const COLUMNS: [&str; 13] = [
+    "bus", "id", "mva", "h", "damping", "droop", "turbine_time", "note",
+    "reactance", "transient_reactance", "synchronous_reactance", "exciter", "deadband",
+];
+const PAPER_COLUMNS: usize = 8;
+/// The columns of the direct axis's X, X′ and X″.
+const REACTANCES: [&str; 3] = ["synchronous_reactance", "transient_reactance", "reactance"];
+/// No machine has this much: such a number is a percentage without its sign.
+const LARGEST_REACTANCE: f64 = 5.0;
+/// No governor's deadband is this wide, in per unit: such a number is in Hz or mHz, without its unit.
+const WIDEST_DEADBAND: f64 = 0.02;
 
 /// Gives the network's units the machines of the table `name`. Returns the units that it says have none.
 pub(crate) fn attach(
     name: &str,
     text: &str,
     network: &mut Network,
+    base: Base,
     summary: &mut Summary,
 ) -> Result<HashSet<usize>> {
     let table = Table::read(text, &COLUMNS, summary)?;
@@ -43,7 +54,8 @@ pub(crate) fn attach(
             if let Some(first) = lines.insert(k, row.line) {
                 return Err(row.error("bus", &format!("but line {first} has unit {} already", unit.name())));
             }
-            unit.machine = machine(&row, stated.map_or(*mva, |total| total * mva / own.iter().sum::<f64>()))?;
+            unit.machine =
+                machine(&row, base, stated.map_or(*mva, |total| total * mva / own.iter().sum::<f64>()))?;
             no_machine.extend((row.number("h")? == Some(0.0)).then_some(k));
             unrated.extend(
                 (unit.machine.is_some() && stated.is_none() && unit.mva != Some(*mva)).then(|| unit.name()),
@@ -60,18 +72,26 @@ pub(crate) fn attach(
     Ok(no_machine)
 }
 
+/// Whether two ids are one, given that a spreadsheet turns 01 into 1.
+fn alike(a: &str, b: &str) -> bool {
+    a == b || a.parse::<f64>().is_ok_and(|number| b.parse() == Ok(number))
+}
+
+/// Those of the `units` at the indices `here` that have the `id`; with none, all.
+pub(crate) fn with_id(here: &[usize], units: &[Unit], id: &str) -> Vec<usize> {
+    let exact = here.iter().any(|&k| units[k].id == id);
+    let named = |other: &str| id.is_empty() || if exact { other == id } else { alike(other, id) };
+    here.iter().copied().filter(|&k| named(&units[k].id)).collect()
+}
+
 /// The running units that a row names: with no id, all those on its bus.
 fn units_of(row: &Row, on_bus: &HashMap<u64, Vec<usize>>, network: &Network) -> Result<Vec<usize>> {
     let (bus, id) = (row.bus()?, row.text("id").to_uppercase());
     let here = on_bus.get(&bus).map_or(&[][..], Vec::as_slice);
-    // A spreadsheet turns the id 01 into 1.
-    let number = |id: &str| id.parse::<f64>().ok();
-    let exact = here.iter().any(|&k| network.case.units[k].id == id);
-    let named = |other: &str| {
-        id.is_empty() || other == id || (!exact && number(other).is_some_and(|n| Some(n) == number(&id)))
-    };
-    let units: Vec<usize> = here.iter().copied().filter(|&k| named(&network.case.units[k].id)).collect();
-    if !units.is_empty() || network.idle.iter().any(|(at, other)| *at == bus && named(other)) {
+    let units = with_id(here, &network.case.units, &id);
+    let is_idle =
+        || network.idle.iter().any(|(at, other)| *at == bus && (id.is_empty() || alike(other, &id)));
+    if !units.is_empty() || is_idle() {
         return Ok(units);
     }
     Err(Error::input(format!("the grid has no unit {id} on bus {bus}").replace("  ", " "))
@@ -79,7 +99,7 @@ fn units_of(row: &Row, on_bus: &HashMap<u64, Vec<usize>>, network: &Network) -> 
         .remedy("--template writes a table of the units that it has"))
 }
 
-fn machine(row: &Row, mva: f64) -> Result<Option<Machine>> {
+fn machine(row: &Row, base: Base, mva: f64) -> Result<Option<Machine>> {
     let (damping, droop, time) =
         (row.number("damping")?, row.fraction("droop")?, row.number("turbine_time")?);
     let inertia = match row.number("h")? {
@@ -90,6 +110,11 @@ fn machine(row: &Row, mva: f64) -> Result<Option<Machine>> {
         Some(inertia) => inertia,
     };
     let mut machine = Machine::new(mva, inertia, damping.unwrap_or(0.0)).map_err(|e| e.at_line(row.line))?;
+    (machine.circuits, machine.exciter) = (circuits(row)?, exciter(row)?);
+    let deadband = row.amount("deadband", base, Quantity::Frequency)?.unwrap_or(0.0);
+    if !(0.0..WIDEST_DEADBAND).contains(&deadband) {
+        return Err(row.error("deadband", "which no governor has").remedy("write it as 36 mHz or 0.036 Hz"));
+    }
     machine.governor = match (droop, time) {
         (None, None) => None,
         (None, Some(_)) => return Err(row.error("droop", "but the row has a turbine_time")),
@@ -98,76 +123,84 @@ fn machine(row: &Row, mva: f64) -> Result<Option<Machine>> {
                 .error("droop", "not a fraction between 0 and 1")
                 .remedy("write 0.05 or 5%; leave it empty for no governor"));
         }
-        (Some(droop), Some(time)) if time > 0.0 => Some(Governor::lag(mva / droop, time)),
+        (Some(droop), Some(time)) if time > 0.0 => {
+            Some(Governor { deadband: [deadband; 2], ..Governor::lag(mva / droop, time) })
+        }
         _ => return Err(row.error("turbine_time", "but a governor needs a positive one")),
     };
     Ok(Some(machine))
 }
 
-/// The unit's machine base. Many files hold a filler there, which shows where the output exceeds it.
-fn rating(case: &Case, unit: &Unit) -> f64 {
-    let output = unit.power.re.abs() * case.base_mva;
-    let estimate = if output > 0.0 { rounded(output / TYPICAL_LOADING, 3) } else { case.base_mva };
-    unit.mva.filter(|mva| *mva >= output * TYPICAL_LOADING).unwrap_or(estimate)
+/// The machine's windings, as far as the row has them. A typical machine gives the rest.
+fn circuits(row: &Row) -> Result<Circuits> {
+    let mut given = [None; 3];
+    for (value, column) in given.iter_mut().zip(REACTANCES) {
+        *value = row.fraction(column)?;
+        if value.is_some_and(|reactance| !(reactance > 0.0 && reactance < LARGEST_REACTANCE)) {
+            let fault = format!("not between 0 and {LARGEST_REACTANCE} per unit on the machine's base");
+            return Err(row.error(column, &fault).remedy("write 0.2 or 20%"));
+        }
+    }
+    let typical = Windings::TYPICAL.direct.reactances;
+    let Some(factor) = (0..3).rev().find_map(|k| Some(given[k]? / typical[k])) else {
+        return Ok(Circuits::Unknown);
+    };
+    let mut windings = Windings::typical_behind(factor * typical[2]);
+    let mut lower = 0.0_f64;
+    for k in (0..3).rev() {
+        if given[k].is_some_and(|reactance| reactance < lower) {
+            return Err(row.error(REACTANCES[k], &format!("which is below `{}`", REACTANCES[k + 1])));
+        }
+        let above = given[..k].iter().flatten().fold(f64::INFINITY, |least, x| least.min(*x));
+        lower = given[k].unwrap_or(windings.direct.reactances[k].min(above).max(lower));
+        windings.quadrature.reactances[k] *= lower / windings.direct.reactances[k];
+        windings.direct.reactances[k] = lower;
+    }
+    Ok(Circuits::Estimated(windings))
 }
 
-fn report_unrated(units: Vec<String>, summary: &mut Summary) {
-    if !units.is_empty() {
-        summary.assumed.push(format!(
-            "Where a unit has no rating that fits its output, it is that output over {TYPICAL_LOADING}, or the \
-             system base if it has none: {}.",
-            listed(units)
-        ));
+/// Whether the row's machine has an exciter, as nearly all have.
+fn exciter(row: &Row) -> Result<bool> {
+    match row.text("exciter").to_lowercase().as_str() {
+        "" | "yes" | "y" | "true" | "1" => Ok(true),
+        "no" | "n" | "false" | "0" => Ok(false),
+        _ => Err(row.error("exciter", "neither yes nor no")),
     }
-}
-
-/// Gives typical values to each unit that has no machine, is no inverter plant, and is not `exempt`.
-pub(crate) fn fill_typical(case: &mut Case, exempt: &HashSet<usize>, summary: &mut Summary) -> Result<()> {
-    let [inertia, droop, time] = TYPICAL;
-    let lacks =
-        |k: &usize| case.units[*k].machine.is_none() && !case.units[*k].inverter && !exempt.contains(k);
-    let (filled, mut unrated) = ((0..case.units.len()).filter(lacks).collect::<Vec<_>>(), Vec::new());
-    for &k in &filled {
-        let mva = rating(case, &case.units[k]);
-        let governor = Some(Governor::lag(mva / droop, time));
-        case.units[k].machine = Some(Machine { governor, ..Machine::new(mva, inertia, 0.0)? });
-        unrated.extend((case.units[k].mva != Some(mva)).then(|| case.units[k].name()));
-    }
-    if !filled.is_empty() {
-        let units = filled.iter().map(|&k| &case.units[k]);
-        summary.assumed.push(format!(
-            "Typical values (--typical), H = {inertia} s, droop {droop} and turbine time {time} s, for {}: {}.",
-            rated(units.clone()),
-            listed(units.map(Unit::name))
-        ));
-    }
-    report_unrated(unrated, summary);
-    Ok(())
 }
 
 /// The table with a row for each running unit, and whatever dynamics are known.
-pub(crate) fn template(case: &Case) -> Result<String> {
+pub(crate) fn template(case: &Case, base: Base, detailed: bool) -> Result<String> {
     let mut writer = csv::Writer::from_writer(Vec::new());
-    let rows = case.units.iter().map(|unit| template_row(case, unit));
+    let rows = case.units.iter().map(|unit| template_row(case, unit, base));
+    let width = if detailed { COLUMNS.len() } else { PAPER_COLUMNS };
     let failed = |e: &dyn std::error::Error| Error::failure(format!("cannot write the table: {e}"));
     std::iter::once(COLUMNS.map(String::from))
         .chain(rows)
-        .try_for_each(|row| writer.write_record(row))
+        .try_for_each(|row| writer.write_record(&row[..width]))
         .map_err(|e| failed(&e))?;
     Ok(String::from_utf8_lossy(&writer.into_inner().map_err(|e| failed(&e))?).into_owned())
 }
 
-fn template_row(case: &Case, unit: &Unit) -> [String; 8] {
+fn template_row(case: &Case, unit: &Unit, base: Base) -> [String; COLUMNS.len()] {
     let machine = unit.machine.as_ref();
     let mva = machine.map_or_else(|| rating(case, unit), |machine| machine.mva);
     let governor =
         machine.and_then(|machine| machine.governor.as_ref()).filter(|g| g.has_droop() && g.time > 0.0);
-    let cell = |value: Option<f64>| value.map_or(String::new(), |value| rounded(value, 10).to_string());
+    let cell = |value: Option<f64>| value.map_or(String::new(), |value| short(value).to_string());
     let remark = match (unit.inverter && machine.is_none(), unit.mva == Some(mva)) {
         (true, _) => " from an inverter plant",
         (false, false) => " with an estimated rating",
         (false, true) => "",
     };
+    let reactances = match machine.map(|machine| machine.circuits) {
+        Some(Circuits::Known(windings) | Circuits::Estimated(windings)) => {
+            windings.direct.reactances.map(Some)
+        }
+        Some(Circuits::Classical(own)) => [None, None, own.or(unit.source_reactance)],
+        _ => [None; 3],
+    };
+    let deadband =
+        governor.map(|governor| governor.deadband[0] * base.frequency_hz).filter(|width| *width > 0.0);
     [
         unit.bus.to_string(),
         spreadsheet_text(&unit.id).into_owned(),
@@ -177,5 +210,10 @@ fn template_row(case: &Case, unit: &Unit) -> [String; 8] {
         cell(governor.map(|governor| mva / governor.gain)),
         cell(governor.map(|governor| governor.time)),
         format!("output {} MW{remark}", figure(unit.power.re * case.base_mva)),
+        cell(reactances[2]),
+        cell(reactances[1]),
+        cell(reactances[0]),
+        machine.map_or("", |machine| if machine.exciter { "yes" } else { "no" }).to_owned(),
+        cell(deadband),
     ]
 }

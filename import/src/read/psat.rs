@@ -8,13 +8,14 @@ use num_complex::Complex64;
 
 use super::matlab::{Row, Statement};
 use crate::case::{Branch, Bus, Case, Role, Unit};
-use crate::dynamics::machine::{Governor, Machine};
+use crate::dynamics::machine::Machine;
+use crate::dynamics::psat;
 use crate::summary::{Summary, count, listed};
 
 /// PSAT's default system base.
 const BASE_MVA: f64 = 100.0;
 /// The matrices that are read, with the columns that each must have.
-const MATRICES: [(&str, usize); 9] = [
+const MATRICES: [(&str, usize); 10] = [
     ("Bus", 2),
     ("SW", 4),
     ("PV", 5),
@@ -24,10 +25,11 @@ const MATRICES: [(&str, usize); 9] = [
     ("Line", 10),
     ("Syn", 19),
     ("Tg", 4),
+    ("Exc", 1),
 ];
-/// Controls of voltage, and market data: nothing in a study depends on them.
-const NOT_NEEDED: [&str; 10] =
-    ["Exc", "Pss", "Oxl", "Supply", "Demand", "Rsrv", "Areas", "Regions", "Fault", "Breaker"];
+/// Stabilisers, limiters, events and market data: nothing in a study depends on them.
+const NOT_NEEDED: [&str; 9] =
+    ["Pss", "Oxl", "Supply", "Demand", "Rsrv", "Areas", "Regions", "Fault", "Breaker"];
 /// Other kinds of branch, without which the network would be a different one.
 const OTHER_BRANCHES: [&str; 4] = ["Twt", "Lines", "Ltc", "Phs"];
 const REMEDY: &str = "write the resulting numbers into the matrices, and remove the code";
@@ -42,7 +44,7 @@ pub(super) fn read(statements: &[Statement], summary: &mut Summary) -> Result<Ca
     let mut reader = Reader::new(rows("Bus"))?;
     reader.add_demands(rows("PQ"), rows("PQgen"), rows("Shunt"))?;
     rows("Line").iter().try_for_each(|row| reader.add_line(row))?;
-    reader.add_units(rows("SW"), rows("PV"), machines(rows("Syn"), rows("Tg"))?, summary)?;
+    reader.add_units(rows("SW"), rows("PV"), machines(rows("Syn"), rows("Tg"), rows("Exc"))?, summary)?;
     let stated = rows("Syn").first().map_or(rows("Line")[0].at(5), |machine| machine.at(4));
     Ok(Case { frequency_hz: (stated > 0.0).then_some(stated), ..reader.case })
 }
@@ -114,29 +116,25 @@ impl Row {
 }
 
 /// The machines in service, each with its row.
-fn machines<'a>(rows: &'a [Row], governors: &[Row]) -> Result<Vec<(&'a Row, Machine)>> {
+fn machines<'a>(rows: &'a [Row], governors: &[Row], exciters: &[Row]) -> Result<Vec<(&'a Row, Machine)>> {
     let machine = |row: &'a Row| {
-        let machine = Machine::new(row.positive(2, "power rating")?, row.at(18) / 2.0, row.at(19));
-        Ok((row, machine.map_err(|e| e.at_line(row.line))?))
+        row.positive(2, "power rating")?;
+        Ok((row, psat::machine(&row.values).map_err(|e| e.at_line(row.line))?))
     };
     let mut machines = rows.iter().map(machine).collect::<Result<Vec<_>>>()?;
+    let place = |row: &Row, control: &str| {
+        let place =
+            (row.at(1) as usize).checked_sub(1).filter(|k| row.at(1).fract() == 0.0 && *k < rows.len());
+        place.ok_or_else(|| {
+            row.error(format!("this {control} is for row {} of Syn.con, which has {}", row.at(1), rows.len()))
+        })
+    };
     for row in governors.iter().filter(|row| row.values.len() != 12 || row.is_on(12)) {
-        let place = (row.at(1) as usize).checked_sub(1).filter(|_| row.at(1).fract() == 0.0);
-        let Some((_, machine)) = place.and_then(|k| machines.get_mut(k)) else {
-            return Err(row.error(format!(
-                "this governor is for row {} of Syn.con, which has {}",
-                row.at(1),
-                rows.len()
-            )));
-        };
-        if row.at(2) != 1.0 {
-            machine.unknown_governor = Some(format!("Tg type {}", row.at(2)));
-        } else if row.values.len() < 11 || !row.values.iter().all(|value| value.is_finite()) {
-            return Err(row.error("a governor of type 1 needs 11 finite values".into()));
-        } else {
-            let time = row.at(7) + row.at(8) + row.at(11) - row.at(9) - row.at(10);
-            machine.governor = Some(Governor::lag(machine.mva / row.at(4), time));
-        }
+        psat::govern(&mut machines[place(row, "governor")?].1, &row.values)
+            .map_err(|e| e.at_line(row.line))?;
+    }
+    for row in exciters.iter().filter(|row| row.is_on(14)) {
+        machines[place(row, "exciter")?].1.exciter = true;
     }
     machines.retain(|(row, _)| row.is_on(if row.values.len() == 27 { 27 } else { 28 }));
     Ok(machines)

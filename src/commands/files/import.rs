@@ -5,7 +5,8 @@ use std::process::ExitCode;
 
 use gridshape_common::text::printable;
 use gridshape_common::{Error, Result, files};
-use gridshape_import::{Import, Request, Sites};
+use gridshape_import::{AnyImport, Request, Sites, Trips};
+use gridshape_study::AnyStudy;
 use serde_json::json;
 
 use crate::commands::output;
@@ -19,33 +20,24 @@ pub struct Args {
     /// Where to write the study
     #[arg(short, long, value_name = "STUDY", required_unless_present = "template")]
     output: Option<PathBuf>,
-    /// The sites' buses, whose machines they replace; or `inverters`; or `random:N`
+    /// The sites' buses; or `inverters`, for the inverter plants; or `random:N`, among the machines' buses
     #[arg(long, value_name = "BUS,BUS,...", required_unless_present_any = ["site_table", "template"])]
     sites: Option<Sites>,
     /// The seed of `--sites random:N`
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
-    /// A CSV table of the sites' buses, names, operators, limits and prices
+    /// A table of the sites' buses, names, operators, ratings, limits and prices
     #[arg(long, value_name = "FILE")]
     site_table: Option<PathBuf>,
-    /// The power that is lost, per unit or as "60 MW" [default: chosen]
-    #[arg(long, value_name = "Q")]
-    imbalance: Option<String>,
-    /// The initial rate of change of frequency, per unit or as "0.5 Hz/s" [default: chosen]
+    /// The largest rate of change of frequency, per unit or as "0.5 Hz/s" [default: chosen]
     #[arg(long, value_name = "Q")]
     rocof: Option<String>,
-    /// The final frequency deviation, per unit or as "200 mHz" [default: chosen]
+    /// The largest final frequency deviation, per unit or as "200 mHz" [default: chosen]
     #[arg(long, value_name = "Q")]
     steady_state: Option<String>,
-    /// The largest acceptable shaping mismatch [default: 0.001, or what this many sites can reach]
-    #[arg(long, value_name = "X", value_parser = positive)]
-    shaping_tolerance: Option<f64>,
     /// The nominal frequency [default: the file's, or 60]
     #[arg(long, value_name = "HZ", value_parser = positive)]
     frequency: Option<f64>,
-    /// The damping of a machine that has none, per unit on its own base
-    #[arg(long, value_name = "PU", default_value_t = Request::DEFAULT_DAMPING, value_parser = positive)]
-    default_damping: f64,
     /// Give typical values to the running units that have no machine data
     #[arg(long)]
     typical: bool,
@@ -55,6 +47,69 @@ pub struct Args {
     /// Print the summary and the operating point as JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    detailed: Detailed,
+    #[command(flatten)]
+    paper: Paper,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "A detailed study, which --trips or --event-table asks for")]
+struct Detailed {
+    /// The units that trip, one at a time: `all`, `largest:N`, or a list
+    #[arg(long, value_name = "BUS[:ID],...")]
+    trips: Option<Trips>,
+    /// A table of events: a name, units that trip together, and a step of power at a bus
+    #[arg(long, value_name = "FILE")]
+    event_table: Option<PathBuf>,
+    /// The rating of each site, which stands beside what is on its bus: as "50 MW", or per unit
+    #[arg(long, value_name = "Q", conflicts_with = "replace")]
+    rating: Option<String>,
+    /// Sites take the place of the machines on their buses, with their rating and output
+    #[arg(long)]
+    replace: bool,
+    /// The lowest frequency, as "59.5 Hz", or the largest deviation, as "0.5 Hz" or per unit
+    #[arg(long, value_name = "Q")]
+    nadir: Option<String>,
+    /// The largest deviation over the final one, less 1: 0.02 asks for next to no nadir
+    #[arg(long, value_name = "F", value_parser = not_negative)]
+    overshoot: Option<f64>,
+    /// The nadir at any bus with a machine or a site
+    #[arg(long, value_name = "Q")]
+    bus_nadir: Option<String>,
+    /// The rate of change of frequency at any bus with a machine or a site
+    #[arg(long, value_name = "Q")]
+    bus_rocof: Option<String>,
+    /// The time over which a rate of change is measured [default: 0.5 s]
+    #[arg(long, value_name = "Q")]
+    rocof_window: Option<String>,
+    /// How long a site must sustain its steady output [default: 900 s]
+    #[arg(long, value_name = "Q")]
+    hold: Option<String>,
+    /// The share of each bound and headroom that a solve leaves unused [default: 0.03]
+    #[arg(long, value_name = "F", value_parser = not_negative)]
+    margin: Option<f64>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "A paper study, in which sites replace the machines on their buses")]
+struct Paper {
+    /// The power that is lost, per unit or as "60 MW" [default: chosen]
+    #[arg(long, value_name = "Q")]
+    imbalance: Option<String>,
+    /// The largest acceptable shaping mismatch [default: 0.001, or what this many sites can reach]
+    #[arg(long, value_name = "X", value_parser = positive)]
+    shaping_tolerance: Option<f64>,
+    /// The damping of a machine that has none, per unit on its own base
+    #[arg(long, value_name = "PU", default_value_t = Request::DEFAULT_DAMPING, value_parser = positive)]
+    default_damping: f64,
+}
+
+fn not_negative(text: &str) -> std::result::Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|value: &f64| value.is_finite() && *value >= 0.0)
+        .ok_or("give a share, such as 0.03")
 }
 
 fn positive(text: &str) -> std::result::Result<f64, &'static str> {
@@ -67,9 +122,10 @@ pub fn run(args: Args) -> Result<ExitCode> {
         write_template(&request, path)?;
     }
     if let Some(path) = &args.output {
-        let inputs = [Some(args.grid.as_path()), args.dynamics.as_deref(), args.site_table.as_deref()];
-        files::keep_inputs(path, &inputs.into_iter().flatten().collect::<Vec<_>>())?;
-        write_study(&request.import()?, path, args.json)?;
+        let others = [&args.dynamics, &args.site_table, &args.detailed.event_table];
+        let inputs = others.into_iter().flatten().chain([&args.grid]).map(PathBuf::as_path);
+        files::keep_inputs(path, &inputs.collect::<Vec<_>>())?;
+        write_study(&request.import_any()?, path, args.json)?;
     }
     Ok(ExitCode::SUCCESS)
 }
@@ -79,15 +135,27 @@ impl Args {
         let mut request = Request::new(&self.grid);
         request.dynamics = self.dynamics.clone();
         request.typical = self.typical;
-        request.default_damping = self.default_damping;
+        request.default_damping = self.paper.default_damping;
         request.frequency_hz = self.frequency;
         request.sites = self.sites.clone();
         request.seed = self.seed;
         request.site_table = self.site_table.clone();
-        request.wishes.imbalance = self.imbalance.clone();
+        request.wishes.imbalance = self.paper.imbalance.clone();
         request.wishes.rocof = self.rocof.clone();
         request.wishes.steady_state = self.steady_state.clone();
-        request.wishes.shaping_tolerance = self.shaping_tolerance;
+        request.wishes.shaping_tolerance = self.paper.shaping_tolerance;
+        let (given, bounds) = (&self.detailed, &mut request.bounds);
+        request.trips = given.trips.clone();
+        request.event_table = given.event_table.clone();
+        request.rating = given.rating.clone();
+        request.replace = given.replace;
+        bounds.nadir = given.nadir.clone();
+        bounds.overshoot = given.overshoot;
+        bounds.bus_nadir = given.bus_nadir.clone();
+        bounds.bus_rocof = given.bus_rocof.clone();
+        bounds.rocof_window = given.rocof_window.clone();
+        bounds.hold = given.hold.clone();
+        bounds.margin = given.margin;
         request
     }
 }
@@ -106,19 +174,24 @@ fn write_template(request: &Request, path: &Path) -> Result<()> {
     ))
 }
 
-fn write_study(import: &Import, path: &Path, json: bool) -> Result<()> {
-    let (grid, lines) = (import.study.grid(), import.summary.lines());
-    let comments = [&["Made by `gridshape import`. A unit is named BUS:ID.".to_owned()], &lines[..]].concat();
-    files::write(path, import.study.to_toml(&comments))?;
+fn write_study(import: &AnyImport, path: &Path, json: bool) -> Result<()> {
+    files::write(path, import.to_toml())?;
     if json {
-        return output::print_json(&json!({
+        let mut document = json!({
             "format": 1,
             "summary": import.summary,
-            "spec": grid.spec,
-            "sites": grid.sites,
+            "sites": import.study.sites(),
             "operating_point": import.operating_point,
-        }));
+        });
+        match &import.study {
+            AnyStudy::Paper(study) => document["spec"] = json!(study.grid().spec),
+            AnyStudy::Detailed(study) => {
+                document["requirements"] = json!(study.grid().requirements);
+                document["events"] = json!(study.grid().events);
+            }
+        }
+        return output::print_json(&document);
     }
-    let name = path.to_string_lossy();
-    output::print(&format!("{}\n\nWrote {}, for `gridshape solve`.\n", lines.join("\n"), printable(&name)))
+    let (summary, name) = (import.summary.lines().join("\n"), path.to_string_lossy());
+    output::print(&format!("{summary}\n\nWrote {}, for `gridshape solve`.\n", printable(&name)))
 }

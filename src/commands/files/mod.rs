@@ -1,5 +1,6 @@
 //! The commands that write studies and grid files.
 
+mod example;
 mod generate;
 mod import;
 
@@ -9,6 +10,8 @@ use gridshape_common::Result;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
+    /// Write the RAW file, DYR file and site table of a made-up grid, to try the other commands on
+    Example(example::Args),
     /// Write a study of a seeded, made-up grid
     Generate(generate::Args),
     /// Make a study from PSS/E, MATPOWER, pandapower or PSAT files
@@ -17,6 +20,7 @@ pub enum Command {
 
 pub fn run(command: Command) -> Result<ExitCode> {
     match command {
+        Command::Example(args) => example::run(args),
         Command::Generate(args) => generate::run(args),
         Command::Import(args) => import::run(args),
     }

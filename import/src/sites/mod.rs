@@ -1,4 +1,6 @@
-//! Where the sites stand, and what their table says of them.
+//! Where the sites stand, and what is known of each.
+
+pub(crate) mod table;
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::str::FromStr;
@@ -6,24 +8,17 @@ use std::str::FromStr;
 use gridshape_agent::{Limits, Position, Private};
 use gridshape_common::{Error, Result, Settings};
 use gridshape_grid::Place;
-use gridshape_study::{Base, Quantity, check_site_name};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 
-use crate::case::Unit;
+use crate::case::{Case, Unit};
+use crate::dynamics::machines;
 use crate::summary::{Summary, count, figure, listed, rounded};
-use crate::table::{Row, Table};
-use crate::topology::Network;
 
-#[rustfmt::skip]
-const COLUMNS: [&str; 17] = [
-    "bus", "name", "operator", "note", "min_net_damping",
-    "min_inertia", "min_damping", "min_shaping_gain", "min_shaping_time",
-    "max_inertia", "max_damping", "max_shaping_gain", "max_shaping_time",
-    "price_inertia", "price_damping", "price_shaping_gain", "price_shaping_time",
-];
 /// Default limits are written with this many digits.
 const LIMIT_DIGITS: usize = 5;
+/// Replacing more than this share of the machines' MVA makes another grid of it.
+const LARGE_SHARE: f64 = 0.2;
 
 /// Which buses get a site.
 #[derive(Clone, Debug, PartialEq)]
@@ -56,10 +51,21 @@ impl FromStr for Sites {
     }
 }
 
+/// What a detailed study needs of a site's plant, as far as its row has it. Per unit on the system base.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Plant {
+    pub rating: Option<f64>,
+    /// On its own rating.
+    pub reactance: Option<f64>,
+    pub headroom: Option<f64>,
+    pub energy: Option<f64>,
+}
+
 /// A site as its owner describes it. What is left out follows from the specification.
 #[derive(Clone, Debug)]
 pub(crate) struct Site {
     pub place: Place,
+    pub plant: Plant,
     /// Each setting's lower and upper limit.
     pub limits: [[Option<f64>; 2]; 4],
     pub min_net_damping: Option<f64>,
@@ -69,34 +75,13 @@ pub(crate) struct Site {
 impl Site {
     fn on(bus: u64) -> Self {
         let place = Place::new(format!("bus-{bus}"), bus, None);
-        Self { place, limits: Default::default(), min_net_damping: None, price: Settings::default() }
-    }
-
-    fn from_row(row: &Row, base: Base) -> Result<Self> {
-        let mut site = Self::on(row.bus()?);
-        if !row.text("name").is_empty() {
-            check_site_name(row.text("name")).map_err(|e| e.at_line(row.line))?;
-            site.place.name = row.text("name").to_owned();
+        Self {
+            place,
+            plant: Plant::default(),
+            limits: Default::default(),
+            min_net_damping: None,
+            price: Settings::default(),
         }
-        site.place.operator = Some(row.text("operator").to_owned()).filter(|name| !name.is_empty());
-        let limit = |column: &str, quantity| match row.quantity(column, base, quantity)? {
-            Some(value) if value < 0.0 => Err(row.error(column, "but a limit cannot be negative")),
-            value => Ok(value),
-        };
-        let mut prices = [0.0; 4];
-        for (k, (name, quantity)) in Settings::NAMES.into_iter().zip(Quantity::OF_SETTINGS).enumerate() {
-            let [low, high] = ["min", "max"].map(|end| format!("{end}_{name}"));
-            site.limits[k] = [limit(&low, quantity)?, limit(&high, quantity)?];
-            if matches!(site.limits[k], [Some(low), Some(high)] if low > high) {
-                return Err(row.error(&low, &format!("which is above `{high}`")));
-            }
-            prices[k] = row.number(&format!("price_{name}"))?.unwrap_or(0.0);
-        }
-        Ok(Self {
-            price: prices.into(),
-            min_net_damping: limit("min_net_damping", Quantity::Damping)?,
-            ..site
-        })
     }
 
     /// Its private part with every limit written out. `resolve` fills in a study's defaults.
@@ -123,18 +108,6 @@ impl Site {
     }
 }
 
-pub(crate) fn read_table(name: &str, text: &str, base: Base, summary: &mut Summary) -> Result<Vec<Site>> {
-    let (table, mut lines, mut sites) = (Table::read(text, &COLUMNS, summary)?, HashMap::new(), Vec::new());
-    for row in table.rows() {
-        if let Some(first) = lines.insert(row.bus()?, row.line) {
-            return Err(row.error("bus", &format!("but line {first} has that bus already")));
-        }
-        sites.push(Site::from_row(&row, base)?);
-    }
-    summary.read.push(format!("{name}: a table of {}.", count(sites.len(), "site")));
-    Ok(sites)
-}
-
 /// The sites that `choice` asks for, with their rows of the `table`; with no choice, the table's.
 pub(crate) fn choose(
     choice: Option<&Sites>,
@@ -143,10 +116,20 @@ pub(crate) fn choose(
     units: &[Unit],
     summary: &mut Summary,
 ) -> Result<Vec<Site>> {
-    let buses = match choice {
-        None => return Ok(table),
-        Some(Sites::Buses(buses)) => buses.clone(),
-        Some(Sites::Inverters) => {
+    let sites = match choice {
+        None => table,
+        Some(choice) => describe(buses(choice, seed, units, summary)?, table)?,
+    };
+    let buses: Vec<u64> = sites.iter().map(|site| site.place.bus).collect();
+    let distinct = buses.iter().collect::<HashSet<_>>().len();
+    summary.read.push(format!("Sites on {}: {}.", count(distinct, "bus"), listed(buses)));
+    Ok(sites)
+}
+
+fn buses(choice: &Sites, seed: u64, units: &[Unit], summary: &mut Summary) -> Result<Vec<u64>> {
+    Ok(match choice {
+        Sites::Buses(buses) => buses.clone(),
+        Sites::Inverters => {
             let buses = buses_with(units, |unit| unit.inverter && unit.machine.is_none());
             if buses.is_empty() {
                 return Err(Error::input("no record marks a running unit as an inverter plant")
@@ -155,14 +138,21 @@ pub(crate) fn choose(
             summary.assumed.push("The sites are the buses whose records mark inverter plants.".into());
             buses
         }
-        Some(&Sites::Random(number)) => {
+        &Sites::Random(number) => {
             summary
                 .assumed
                 .push(format!("The sites are a random pick of the machines' buses, with seed {seed}."));
             draw(buses_with(units, |unit| unit.machine.is_some()), number, seed)?
         }
-    };
-    let chosen: HashSet<u64> = buses.iter().copied().collect();
+    })
+}
+
+/// A site for each of the `buses`, or those that the `table` has there.
+fn describe(buses: Vec<u64>, table: Vec<Site>) -> Result<Vec<Site>> {
+    let mut chosen = HashSet::new();
+    if let Some(bus) = buses.iter().find(|&&bus| !chosen.insert(bus)) {
+        return Err(Error::input(format!("--sites has bus {bus} twice")).remedy("name it once"));
+    }
     if let Some(stray) = table.iter().find(|site| !chosen.contains(&site.place.bus)) {
         return Err(Error::input(format!(
             "the site table has bus {}, which --sites does not give",
@@ -170,8 +160,9 @@ pub(crate) fn choose(
         ))
         .remedy("leave out --sites, and the table's buses are the sites"));
     }
-    let mut rows: HashMap<u64, Site> = table.into_iter().map(|site| (site.place.bus, site)).collect();
-    Ok(buses.into_iter().map(|bus| rows.remove(&bus).unwrap_or_else(|| Site::on(bus))).collect())
+    let mut rows: HashMap<u64, Vec<Site>> = HashMap::new();
+    table.into_iter().for_each(|site| rows.entry(site.place.bus).or_default().push(site));
+    Ok(buses.into_iter().flat_map(|bus| rows.remove(&bus).unwrap_or_else(|| vec![Site::on(bus)])).collect())
 }
 
 /// One bus for each node with such a unit, in rising order.
@@ -184,11 +175,14 @@ fn buses_with(units: &[Unit], wanted: impl Fn(&Unit) -> bool) -> Vec<u64> {
 
 fn draw(mut buses: Vec<u64>, number: usize, seed: u64) -> Result<Vec<u64>> {
     if number >= buses.len() {
-        return Err(Error::input(format!(
-            "only {} have a machine, so random:{number} would leave none",
+        let cause = format!(
+            "random:{number} must leave a machine, and there are machines on {} only",
             count(buses.len(), "bus")
-        ))
-        .remedy("ask for fewer sites"));
+        );
+        return Err(Error::input(cause).remedy(match buses.len() {
+            0 | 1 => "name the sites' buses, as in --sites 4,6".to_owned(),
+            all => format!("ask for at most {}, or name the sites' buses", all - 1),
+        }));
     }
     // A named generator's raw output, so that a seed keeps its pick in every version.
     let mut generator = Xoshiro256PlusPlus::seed_from_u64(seed);
@@ -199,43 +193,25 @@ fn draw(mut buses: Vec<u64>, number: usize, seed: u64) -> Result<Vec<u64>> {
     Ok(buses)
 }
 
-/// Gives each site's node its bus number, and takes out the units there. Returns those nodes.
-pub(crate) fn install(
-    sites: &[Site],
-    network: &mut Network,
-    summary: &mut Summary,
-) -> Result<HashSet<usize>> {
-    let mut taken = HashMap::new();
-    for bus in sites.iter().map(|site| site.place.bus) {
-        let node = network.nodes[&bus];
-        match taken.insert(node, bus) {
-            Some(other) if other == bus => {
-                return Err(Error::input(format!("--sites has bus {bus} twice")).remedy("name it once"));
-            }
-            Some(other) => {
-                return Err(Error::input(format!(
-                    "no impedance separates the sites on buses {other} and {bus}"
-                ))
-                .remedy("keep one of them, with the limits of both"));
-            }
-            None => network.case.buses[node].number = bus,
-        }
+/// Accounts for the machines among the `replaced` units, which `case` has lost.
+pub(crate) fn report_replaced(replaced: &[Unit], case: &Case, summary: &mut Summary) {
+    let mva = |units: &[Unit]| machines(units).map(|(_, machine)| machine.mva).sum::<f64>();
+    let (gone, left) = (mva(replaced), mva(&case.units));
+    if gone == 0.0 {
+        return;
     }
-    let replaced = network.case.units.extract_if(.., |unit| taken.contains_key(&unit.node));
-    let machines: Vec<(String, f64)> =
-        replaced.filter_map(|unit| Some((unit.name(), unit.machine?.mva))).collect();
-    summary.read.push(format!(
-        "Sites on {}: {}.",
-        count(sites.len(), "bus"),
-        listed(sites.iter().map(|site| site.place.bus))
+    summary.dropped.push(format!(
+        "{} ({} MVA) that sites replace, at the same output: {}.",
+        count(machines(replaced).count(), "machine"),
+        figure(gone),
+        listed(machines(replaced).map(|(unit, _)| unit.name()))
     ));
-    if !machines.is_empty() {
-        summary.dropped.push(format!(
-            "{} ({} MVA) that sites replace, at the same output: {}.",
-            count(machines.len(), "machine"),
-            figure(machines.iter().map(|machine| machine.1).sum()),
-            listed(machines.iter().map(|machine| &machine.0))
+    if gone > LARGE_SHARE * (gone + left) {
+        summary.warnings.push(format!(
+            "The sites replace {} of the machines' {} MVA ({:.0}%), with their inertia and governors.",
+            figure(gone),
+            figure(gone + left),
+            100.0 * gone / (gone + left)
         ));
     }
-    Ok(taken.into_keys().collect())
 }
