@@ -4,6 +4,7 @@ mod case;
 mod detailed;
 mod dynamics;
 mod example;
+mod export;
 mod lag_fit;
 mod load;
 mod paper;
@@ -26,6 +27,7 @@ use crate::load::Loaded;
 
 pub use crate::detailed::{Bounds, Trips};
 pub use crate::example::write_example;
+pub use crate::export::{Export, SiteUnit, export};
 pub use crate::sites::Sites;
 pub use crate::spec::Wishes;
 pub use crate::summary::Summary;

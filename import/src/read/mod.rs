@@ -9,7 +9,7 @@ mod matpower;
 mod pandapower;
 mod powerio;
 mod psat;
-mod raw;
+pub(crate) mod raw;
 
 use std::path::Path;
 

@@ -1,6 +1,7 @@
 //! The commands that write studies and grid files.
 
 mod example;
+mod export;
 mod generate;
 mod import;
 
@@ -16,6 +17,8 @@ pub enum Command {
     Generate(generate::Args),
     /// Make a study from PSS/E, MATPOWER, pandapower or PSAT files
     Import(import::Args),
+    /// Put a result's settings into the PSS/E RAW and DYR files that its study came from
+    Export(export::Args),
 }
 
 pub fn run(command: Command) -> Result<ExitCode> {
@@ -23,5 +26,6 @@ pub fn run(command: Command) -> Result<ExitCode> {
         Command::Example(args) => example::run(args),
         Command::Generate(args) => generate::run(args),
         Command::Import(args) => import::run(args),
+        Command::Export(args) => export::run(args),
     }
 }

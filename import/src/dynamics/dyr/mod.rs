@@ -157,7 +157,7 @@ impl Join {
             self.tally.add(fate, record, Some(k));
         }
         let shafts = reading.governors(machine, units[k].power.re * self.base_mva, self.frequency_hz)?;
-        for (unit, governor) in [Some(k), self.running(record.second_unit())].into_iter().zip(shafts) {
+        for (unit, governor) in [Some(k), self.running(record.second_shaft())].into_iter().zip(shafts) {
             match unit.and_then(|k| units[k].machine.as_mut()) {
                 Some(machine) => machine.governor = Some(governor),
                 None => self.tally.add(Fate::NoMachine, record, Some(k)),

@@ -8,7 +8,8 @@ use std::ops::RangeInclusive;
 
 use gridshape_common::{Error, Result};
 
-use super::models::{self, Kind};
+use super::models::{self, Family, Kind};
+use super::values::Reading;
 use crate::dynamics::governors::Values;
 use crate::read::fields::Line;
 
@@ -78,9 +79,11 @@ impl<'a> Record<'a> {
         self.named(1, 3).filter(|_| !matches!(self.kind, Kind::Load))
     }
 
-    /// The unit that its first two values name.
-    pub(super) fn second_unit(&self) -> Option<(u64, String)> {
-        self.named(self.head() + 1, self.head() + 2)
+    /// The second machine that its turbine drives, if it is a governor that names one.
+    pub fn second_shaft(&self) -> Option<(u64, String)> {
+        let Kind::Governor(model) = self.kind else { return None };
+        let names_one = model.family == Family::Steam && Reading::new(self, model).value(1) != 0.0;
+        self.named(self.head() + 1, self.head() + 2).filter(|_| names_one)
     }
 
     fn named(&self, bus: usize, id: usize) -> Option<(u64, String)> {

@@ -18,7 +18,7 @@ pub(super) struct Header {
 }
 
 /// Whether `text` begins as a RAW file does: a change code, then a system base.
-pub(in crate::read) fn has_header(text: &str) -> bool {
+pub(crate) fn has_header(text: &str) -> bool {
     let first = text.lines().find(|line| holds_data(line)).map(|line| Line::split(1, line));
     first.is_some_and(|line| line.text(1) == "0" && line.number_at(2).is_some())
 }

@@ -4,6 +4,7 @@
 //! file for whole. So the records are found here, by the format's own rules, and handed on in a clean form.
 
 mod header;
+pub(crate) mod layout;
 mod records;
 mod sections;
 
@@ -18,7 +19,7 @@ use super::powerio;
 use crate::case::Case;
 use crate::summary::{Summary, count};
 
-pub(super) use self::header::has_header;
+pub(crate) use self::header::has_header;
 
 /// The sections that powerio-tx is given, with its names for them.
 const HANDED_ON: [(Section, &str); 10] = [
