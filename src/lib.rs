@@ -31,6 +31,8 @@ use std::path::Path;
 
 pub use gridshape_agent::{Limits, Private};
 pub use gridshape_analysis::evaluation::{Evaluation, default_settings, evaluate};
+pub use gridshape_analysis::report::{Confirmation, Request as ReportOptions, page as report};
+pub use gridshape_analysis::results::save;
 pub use gridshape_analysis::verdict::{Verdict, check};
 pub use gridshape_audit::{Audit, Options as AuditOptions};
 pub use gridshape_common::{

@@ -4,7 +4,7 @@ use std::fmt;
 
 use gridshape_common::text::significant;
 use gridshape_common::{Error, EventFigures, Result, Settings, SiteSettings};
-use gridshape_study::AnyStudy;
+use gridshape_study::{AnyStudy, DetailedStudy};
 use serde::Serialize;
 
 use crate::words::Table;
@@ -88,13 +88,23 @@ pub fn evaluate(study: impl Into<AnyStudy>, settings: &[Settings]) -> Result<Eva
             evaluation.shaping_mismatch = Some(study.grid().shaping_mismatch(settings));
         }
         AnyStudy::Detailed(study) => {
-            let support = study.model().support_price()?;
-            evaluation.objective += settings.iter().map(|&x| support.dot(x)).sum::<f64>();
+            evaluation.objective += support(study, settings)?;
             evaluation.effort_estimated = study.model().estimates_effort();
             evaluation.events = study.model().figures(settings)?;
         }
     }
     Ok(evaluation)
+}
+
+/// What the solver minimises in a detailed study.
+pub(crate) fn objective(study: &DetailedStudy, settings: &[Settings]) -> Result<f64> {
+    let priced: f64 = study.private().iter().zip(settings).map(|(site, &x)| site.price.dot(x)).sum();
+    Ok(study.model().cost(settings)?.h2_squared + priced + support(study, settings)?)
+}
+
+fn support(study: &DetailedStudy, settings: &[Settings]) -> Result<f64> {
+    let price = study.model().support_price()?;
+    Ok(settings.iter().map(|&x| price.dot(x)).sum())
 }
 
 impl Evaluation {

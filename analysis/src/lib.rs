@@ -1,8 +1,10 @@
 //! Is it right? Simulation, verdict and report.
 
+mod answers;
 pub mod evaluation;
 pub mod report;
 pub mod results;
+mod save;
 pub mod simulation;
 pub mod terminal;
 pub mod verdict;

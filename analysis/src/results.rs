@@ -1,13 +1,15 @@
 //! A solve's result for people: a summary for the terminal, and the settings as a table.
 
 use gridshape_common::text::{significant, spreadsheet_text};
-use gridshape_common::{Allocation, Binding, Error, Result, Settings, SiteSettings};
+use gridshape_common::{Allocation, Error, Result, Settings, SiteSettings};
 use gridshape_grid::Place;
 use gridshape_study::{AnyStudy, Quantity, Study};
 
+use crate::answers::{self, binding_table};
 use crate::terminal::{self, wrap};
 use crate::verdict::{Options, Verdict};
-use crate::words::{Table, capital, percent};
+
+pub use crate::save::{FILES, save};
 
 /// What is said wherever an estimated effort is shown.
 pub(crate) const ESTIMATED: &str =
@@ -82,23 +84,18 @@ pub fn summary(study: impl Into<AnyStudy>, allocation: &Allocation, verdict: Opt
     blocks.extend(verdict.and_then(Verdict::remarks));
     let Allocation { status, reason, evaluations, rounds, .. } = allocation;
     let estimated = if allocation.effort_estimated { ESTIMATED } else { "" };
+    let answered = verdict.is_some_and(|verdict| verdict.least_settings_suffice);
+    let reason = if answered { &reason.replace(answers::LEAST_SETTINGS, "") } else { reason };
     blocks.push(wrap(&format!(
         "Status: {status}, after {evaluations} evaluations and {rounds} rounds.\n{reason} {estimated}"
     )));
-    blocks.extend(verdict.map(|verdict| wrap(&verdict.headline(Some(allocation)).sentences())));
+    if let Some(verdict) = verdict {
+        let notices = answers::answers(verdict, Some(allocation))
+            .into_iter()
+            .chain([verdict.headline(Some(allocation))]);
+        blocks.extend(notices.map(|notice| wrap(&notice.sentences())));
+    }
     blocks.join("\n")
-}
-
-/// The `most` bounds that cost most, and what loosening each is worth.
-pub(crate) fn binding_table(allocation: &Allocation, most: usize) -> Option<Table> {
-    let row = |Binding { event, bound, site, marginal_value, .. }: &Binding| {
-        let share = allocation.objective.map(|objective| percent(marginal_value / objective));
-        let name = site.as_ref().map_or(bound.to_string(), |site| format!("{bound} of {site}"));
-        vec![capital(&name), event.clone(), significant(*marginal_value, 3), share.unwrap_or_default()]
-    };
-    let headings = ["Bound", "Event", "Loosening it by 1% saves\nobjective", "\nshare"];
-    let table = Table::new(&headings, &[0, 1], allocation.binding.iter().take(most).map(row));
-    (!table.rows.is_empty()).then(|| table.without_empty_columns())
 }
 
 /// A paper study's result beside its even split, if inverters can take that.

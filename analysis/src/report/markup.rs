@@ -1,23 +1,20 @@
 //! The pieces of HTML. Each takes plain text and escapes it, so nothing that a user wrote can act.
 
-use gridshape_common::text::significant;
-use gridshape_grid::Grid;
-
 use gridshape_plot::escape;
+
+use crate::words::{BROKEN, FAILS, Notice, Table, Tone};
 
 /// The width of the page's column, in pixels.
 pub const WIDTH: f64 = 900.0;
+/// As many sites as fit on a printed page.
+pub const SITES_PER_FIGURE: usize = 60;
+/// The height of a site's row in a chart of bars, in pixels.
+pub const ROW: f64 = 18.0;
 
 /// The whole document around `sections`, which are HTML. Its policy forbids every script and request.
-pub fn page(grid: &Grid, sections: &str) -> String {
-    let (name, style) = (escape(&grid.name), include_str!("style.css"));
-    let facts = paragraph(&format!(
-        "Frequency-shaping allocation. Sites: {}. Generators: {}. {} Hz, per unit on {} MVA.",
-        grid.sites.len(),
-        grid.generators.len(),
-        grid.frequency_hz,
-        grid.base_mva
-    ));
+pub fn page(name: &str, facts: &str, sections: &str, stamp: &str) -> String {
+    let (name, facts, stamp, style) =
+        (escape(name), paragraph(facts), paragraph(stamp), include_str!("style.css"));
     format!(
         r#"<!DOCTYPE html>
 <html lang="en">
@@ -32,7 +29,8 @@ pub fn page(grid: &Grid, sections: &str) -> String {
 </head>
 <body>
 <header><h1>{name}</h1>{facts}</header>
-{sections}</body>
+{sections}<footer>{stamp}</footer>
+</body>
 </html>
 "#
     )
@@ -47,8 +45,29 @@ pub fn paragraph(text: &str) -> String {
     format!("<p>{}</p>\n", escape(text))
 }
 
-/// A paragraph that stands out; `tone` is `good`, `caution` or `bad`.
-pub fn notice(tone: &'static str, lead: &str, text: &str) -> String {
+pub fn subheading(text: &str) -> String {
+    format!("<h3>{}</h3>\n", escape(text))
+}
+
+pub fn bullets(items: &[String]) -> String {
+    format!(
+        "<ul>\n{}</ul>\n",
+        items.iter().map(|item| format!("<li>{}</li>\n", escape(item))).collect::<String>()
+    )
+}
+
+/// `contents`, which are HTML, behind a line that opens them.
+pub fn folded(summary: &str, contents: &str) -> String {
+    format!("<details><summary>{}</summary>\n{contents}</details>\n", escape(summary))
+}
+
+/// A paragraph that stands out.
+pub fn notice(Notice { tone, lead, text }: &Notice) -> String {
+    let tone = match tone {
+        Tone::Good => "good",
+        Tone::Caution => "caution",
+        Tone::Bad => "bad",
+    };
     format!("<p class=\"notice {tone}\"><strong>{}</strong> {}</p>\n", escape(lead), escape(text))
 }
 
@@ -64,28 +83,29 @@ pub fn figure(svg: &str, caption: &str) -> String {
 
 /// A table whose columns are numbers, except those listed in `words`. A newline in a heading starts its unit.
 pub fn table(headings: &[&str], words: &[usize], rows: impl IntoIterator<Item = Vec<String>>) -> String {
-    let row = |tag: &str, cells: Vec<String>| {
-        let cell = |(k, text): (usize, &String)| {
-            let class = if words.contains(&k) { " class=\"words\"" } else { "" };
-            let text = escape(text);
-            let text = text
-                .split_once('\n')
-                .map_or(text.clone(), |(name, unit)| format!("{name}<br><small>{unit}</small>"));
-            format!("<{tag}{class}>{text}</{tag}>")
+    Table::new(headings, words, rows).html()
+}
+
+impl Table {
+    pub(super) fn html(&self) -> String {
+        let row = |tag: &str, cells: &Vec<String>| {
+            let cell = |(k, text): (usize, &String)| {
+                let class = match (self.words.contains(&k), text == FAILS || text.starts_with(BROKEN)) {
+                    (true, true) => " class=\"words broken\"",
+                    (true, false) => " class=\"words\"",
+                    (false, true) => " class=\"broken\"",
+                    (false, false) => "",
+                };
+                let text = escape(text);
+                let text = text
+                    .split_once('\n')
+                    .map_or(text.clone(), |(name, unit)| format!("{name}<br><small>{unit}</small>"));
+                format!("<{tag}{class}>{text}</{tag}>")
+            };
+            format!("<tr>{}</tr>\n", cells.iter().enumerate().map(cell).collect::<String>())
         };
-        format!("<tr>{}</tr>\n", cells.iter().enumerate().map(cell).collect::<String>())
-    };
-    let head = row("th", headings.iter().map(|&heading| heading.to_owned()).collect());
-    let body: String = rows.into_iter().map(|cells| row("td", cells)).collect();
-    format!("<div class=\"table\"><table>\n<thead>{head}</thead>\n<tbody>{body}</tbody></table></div>\n")
-}
-
-/// Four significant digits.
-pub fn number(value: f64) -> String {
-    significant(value, 4)
-}
-
-/// A fraction in per cent, with two decimals where it is small.
-pub fn percent(fraction: f64) -> String {
-    format!("{:.*}%", if fraction.abs() < 0.01 { 2 } else { 1 }, 100.0 * fraction)
+        let (head, body) =
+            (row("th", &self.headings), self.rows.iter().map(|cells| row("td", cells)).collect::<String>());
+        format!("<div class=\"table\"><table>\n<thead>{head}</thead>\n<tbody>{body}</tbody></table></div>\n")
+    }
 }

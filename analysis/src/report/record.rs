@@ -1,71 +1,39 @@
-//! What the solver recorded, and what the report rests on.
+//! What the solver recorded, and what the report was made from.
 
 use gridshape_common::{Allocation, Iteration};
-use gridshape_study::Quantity::{Damping, Inertia};
-
-use super::evidence::Evidence;
-use super::markup::{self, WIDTH, figure, notice, number, paragraph};
 use gridshape_plot::{self as plot, Axis, Chart, Colour, Series};
+use gridshape_study::AnyStudy;
+use sha2::{Digest, Sha256};
 
-/// A recorded cost that differs by more than this fraction was not computed for this study and these settings.
-const SAME_COST: f64 = 1e-5;
+use super::markup::{self, WIDTH, figure, notice, paragraph};
+use crate::verdict::Verdict;
+use crate::words::{Notice, Tone, number};
 
-/// The consensus prices.
-pub fn worth(evidence: &Evidence) -> String {
-    const HEADING: &str = "What one more unit is worth";
-    let Some(prices) = evidence.result.and_then(|result| result.prices) else {
-        return markup::section(HEADING, [paragraph("The result holds no consensus prices.")]);
-    };
-    let rows = [("Inertia", "s", Inertia, prices.inertia), ("Damping", "pu", Damping, prices.damping)];
-    let rows = rows.map(|(name, unit, quantity, price)| {
-        let engineering = price / evidence.study.base().engineering(quantity, 1.0);
-        vec![
-            name.to_owned(),
-            format!("{} per {unit}", number(price)),
-            format!("{} per {}", number(engineering), quantity.unit()),
-        ]
-    });
-    let explanation = paragraph(
-        "The consensus prices: how much the objective falls if the sites together supply one unit more. A negative worth \
-         means that more would raise the objective, so it is the price of a stricter RoCoF or steady state. They hold for \
-         small changes.",
-    );
-    markup::section(
-        HEADING,
-        [explanation, markup::table(&["", "In per unit", "In engineering units"], &[0], rows)],
-    )
+/// The date, the version, and a hash of the study and the settings that does not depend on how their files are laid out.
+pub fn stamp(verdict: &Verdict) -> String {
+    let mut hash = Sha256::new_with_prefix(verdict.study.to_toml(&[]));
+    verdict.settings().iter().flat_map(|x| x.to_array()).for_each(|x| hash.update(x.to_le_bytes()));
+    let hash: String = hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect();
+    let (today, version) = (time::OffsetDateTime::now_utc().date(), env!("CARGO_PKG_VERSION"));
+    format!("Written on {today} (UTC) by gridshape {version}. SHA-256 of the study and the settings: {hash}")
 }
 
-/// How the solve went.
-pub fn convergence(evidence: &Evidence) -> String {
+/// How the solve went. `changed` says how it shows that the solve was of another study or of other settings.
+pub fn convergence(study: &AnyStudy, result: Option<&Allocation>, changed: Option<String>) -> String {
     const HEADING: &str = "Convergence";
-    let Some(result) = evidence.result else {
+    let Some(result) = result else {
         return markup::section(
             HEADING,
             [paragraph("The result holds settings only, with no record of a solve.")],
         );
     };
+    let caution = |lead: &str, text: String| notice(&Notice::new(Tone::Caution, lead, text));
     let mut parts = vec![paragraph(&summary(result))];
-    if let Some(recorded) = result.h2_squared.filter(|h2| (h2 / evidence.h2_squared - 1.0).abs() > SAME_COST)
-    {
-        let text = format!(
-            "It states an h2_squared of {}, and these settings give {} here. The history and the prices may not apply.",
-            number(recorded),
-            number(evidence.h2_squared)
-        );
-        parts.push(notice("caution", "The study or the result has changed since the solve.", &text));
-    }
+    parts.extend(changed.map(|text| caution("The study or the result has changed since the solve.", text)));
     if !result.held.is_empty() {
-        parts.push(notice(
-            "caution",
-            "Lost during the solve, and held at earlier settings:",
-            &result.held.join(", "),
-        ));
+        parts.push(caution("Lost during the solve, and held at earlier settings:", result.held.join(", ")));
     }
-    parts.extend(
-        (!result.history.is_empty())
-            .then(|| history(&result.history, evidence.grid().spec.shaping_tolerance)),
-    );
+    parts.extend((result.history.len() > 1).then(|| history(study, &result.history)));
     markup::section(HEADING, parts)
 }
 
@@ -73,14 +41,15 @@ fn summary(result: &Allocation) -> String {
     let objective =
         result.objective.map(|value| format!(" Objective: {}.", number(value))).unwrap_or_default();
     let privacy = result.privacy.map(|level| format!(" Privacy: {level}.")).unwrap_or_default();
+    let estimated = if result.effort_estimated { crate::results::ESTIMATED } else { "" };
     format!(
-        "Status: {}, after {} Gramian evaluations and {} rounds.{objective}{privacy} The problem is not convex, so at best \
-         this is a local optimum. {}",
+        "Status: {}, after {} evaluations and {} rounds.{objective}{privacy} The problem is not convex, so at best \
+         this is a local optimum. {} {estimated}",
         result.status, result.evaluations, result.rounds, result.reason
     )
 }
 
-fn history(history: &[Iteration], tolerance: f64) -> String {
+fn history(study: &AnyStudy, history: &[Iteration]) -> String {
     let panel = |title: &str, y: Axis, measure: fn(&Iteration) -> f64| {
         let points = history.iter().map(|line| [line.iteration.into(), measure(line)]);
         Chart::new(Axis::count("Iteration"), y)
@@ -88,33 +57,22 @@ fn history(history: &[Iteration], tolerance: f64) -> String {
             .size(WIDTH / 3.0, 220.0)
             .with(Series::line("", points))
     };
-    let ends = [history[0], history[history.len() - 1]].map(|line| [line.iteration.into(), tolerance]);
+    let level = |name: &str, value: f64| {
+        let ends = [history[0], history[history.len() - 1]].map(|line| [line.iteration.into(), value]);
+        Series::line(name, ends).colour(Colour::BLACK).dashed()
+    };
+    let standing = match study {
+        AnyStudy::Paper(study) => panel("Shaping mismatch", Axis::log(""), |line| line.shaping_mismatch)
+            .with(level("Shaping tolerance", study.grid().spec.shaping_tolerance)),
+        AnyStudy::Detailed(_) => panel("Worst use of a bound", Axis::linear("%"), |line| {
+            100.0 * line.worst_use.unwrap_or(f64::NAN)
+        })
+        .with(level("The bound", 100.0)),
+    };
     let panels = [
         panel("Objective", Axis::linear(""), |line| line.objective),
-        panel("Shaping mismatch", Axis::log(""), |line| line.shaping_mismatch)
-            .with(Series::line("Shaping tolerance", ends).colour(Colour::BLACK).dashed()),
+        standing,
         panel("Trust radius", Axis::log(""), |line| line.trust_region),
     ];
     figure(&plot::side_by_side(&panels), "")
-}
-
-/// The model's limits, and the check of the optimiser's cost against the simulation.
-pub fn basis(evidence: &Evidence) -> String {
-    let (simulated, predicted) =
-        (evidence.screen.summary().mean_effort, evidence.grid().effort(evidence.h2_squared));
-    let check = format!(
-        "The Gramians give an h2_squared of {}, and so an effort of {} pu²·s. The simulation, which shares only the \
-         reduced network with them, gives {} pu²·s: a relative difference of {:.0e}.",
-        number(evidence.h2_squared),
-        number(predicted),
-        number(simulated),
-        (simulated / predicted - 1.0).abs()
-    );
-    let model = format!(
-        "The model is linear: constant voltages, lossless lines, one lag for each governor, and no limit on any current, \
-         ramp or reserve. Confirm the settings in a detailed dynamic simulation before loading them. The method is that of \
-         Lyu, Zhang and Jiang, \"Optimal Allocation of Grid-Forming Frequency Shaping Control\". Written by gridshape {}.",
-        env!("CARGO_PKG_VERSION")
-    );
-    markup::section("What this rests on", [paragraph(&check), paragraph(&model)])
 }

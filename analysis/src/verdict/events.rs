@@ -40,6 +40,11 @@ impl<'a> Events<'a> {
         ranked.into_iter().map(|(event, _)| event).collect()
     }
 
+    /// The real power that an event takes.
+    pub fn lost(&self, event: usize) -> f64 {
+        self.lost[event]
+    }
+
     /// −1 if frequency falls in an event, and 1 if it rises.
     pub fn direction(&self, event: usize) -> f64 {
         if self.lost[event] < 0.0 { 1.0 } else { -1.0 }
@@ -84,12 +89,14 @@ impl<'a> Events<'a> {
 
     /// The cells of any `figures`, with a mark on each that breaks the code.
     pub fn cells(&self, figures: &EventFigures, direction: f64) -> Vec<String> {
-        let cell = |&bound: &Bound| {
-            let (limit, found) = (self.study.grid().requirements.limit(bound), figures.of(bound));
-            let holds = limit.is_none_or(|limit| super::requirement::within(bound.used(found, limit)));
-            if holds { "" } else { BROKEN }.to_owned() + &self.cell(bound, found, direction)
-        };
-        Bound::OF_A_CODE.iter().map(cell).collect()
+        Bound::OF_A_CODE.iter().map(|&bound| self.marked(bound, figures.of(bound), direction)).collect()
+    }
+
+    /// One such cell.
+    pub fn marked(&self, bound: Bound, found: f64, direction: f64) -> String {
+        let limit = self.study.grid().requirements.limit(bound);
+        let holds = limit.is_none_or(|limit| super::requirement::within(bound.used(found, limit)));
+        if holds { "" } else { BROKEN }.to_owned() + &self.cell(bound, found, direction)
     }
 
     /// The cells of the code's own bounds.

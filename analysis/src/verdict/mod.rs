@@ -4,6 +4,7 @@
 
 mod code;
 mod events;
+mod least;
 mod paper;
 mod requirement;
 mod route;
@@ -17,13 +18,16 @@ use gridshape_common::{Allocation, EventFigures, Miss, Result, Settings, Shortfa
 use gridshape_study::AnyStudy;
 use serde::Serialize;
 
+use crate::answers::LEAST_SETTINGS;
 use crate::simulation::{self, Screen, Simulation, Unstable};
 use crate::words::{Notice, Tone};
 
 pub(crate) use events::Events;
 pub use requirement::{Requirement, Subject};
 pub use route::Route;
+pub(crate) use route::affordable;
 pub use sites::SiteStanding;
+pub(crate) use sites::{NO_SHAPING, standings};
 
 /// How some settings stand against a study, in per unit. It displays as text of 80 columns.
 #[derive(Clone, Debug, Serialize)]
@@ -58,6 +62,9 @@ pub struct Verdict {
     /// Whether the sites' limits were checked.
     #[serde(skip)]
     pub(crate) limits_known: bool,
+    /// Whether the least settings that the sites allow were tried too, and hold.
+    #[serde(skip)]
+    pub(crate) least_settings_suffice: bool,
     /// In a paper study, the response to a loss at each bus, once that is simulated.
     #[serde(skip)]
     pub(crate) screen: Option<Screen>,
@@ -101,7 +108,11 @@ pub fn endorse_with(
         return Ok(None);
     }
     let settings: Vec<Settings> = allocation.sites.iter().map(|site| site.settings).collect();
-    let verdict = Verdict::new(study.into(), &settings, options)?;
+    let mut verdict = Verdict::new(study.into(), &settings, options)?;
+    verdict.try_least_settings(options)?;
+    if verdict.least_settings_suffice {
+        allocation.reason = format!("{} {LEAST_SETTINGS}", allocation.reason).trim().to_owned();
+    }
     if allocation.status == Status::Converged && !verdict.holds {
         let mut shortfall = Shortfall::default();
         shortfall.misses.clone_from(&verdict.misses);
@@ -136,6 +147,7 @@ impl Verdict {
             warnings: Vec::new(),
             study: study.clone(),
             limits_known,
+            least_settings_suffice: false,
             screen: None,
         };
         match &study {
@@ -153,6 +165,14 @@ impl Verdict {
         if let (AnyStudy::Paper(study), None) = (&self.study, &self.screen) {
             let screen = Simulation::new(study.model(), &self.settings())?.screen()?;
             self.set_screen(screen);
+        }
+        Ok(())
+    }
+
+    /// Where a detailed study's verdict holds, finds out whether the least settings would do as well.
+    pub(crate) fn try_least_settings(&mut self, options: &Options) -> Result<()> {
+        if let (AnyStudy::Detailed(study), true) = (&self.study, self.holds && self.limits_known) {
+            self.least_settings_suffice = least::suffice(self, study, options)?;
         }
         Ok(())
     }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
-use gridshape_common::{Bound, Error, EventFigures, Result, Settings};
+use gridshape_common::{Bound, EventFigures, Result, Settings};
 use gridshape_study::DetailedStudy;
 use rayon::prelude::*;
 use serde::Serialize;
@@ -12,13 +12,13 @@ use serde::Serialize;
 use super::requirement::used;
 use super::{Events, Subject};
 use crate::simulation::Unstable;
-use crate::simulation::event::{Modal, Motion, modal_states, whole};
+use crate::simulation::event::{Modal, Search, difference};
 use crate::words::percent;
 
-/// The work that a check may spend on modes, in cubed states: half a minute or so on two cores.
-const BUDGET: f64 = 1.5e10;
-/// The fewest events that are rechecked, where modes can be found at all: one for each of two cores.
-const FEWEST_RECHECKED: usize = 2;
+/// The work that a check may spend on projections, in buses times events: half a minute or so on two cores.
+const BUDGET: usize = 500_000;
+/// What a projection costs on the smallest grid, in buses.
+const OVERHEAD: usize = 500;
 /// A long check says how far it is, this often.
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(5);
 
@@ -39,15 +39,20 @@ impl fmt::Display for Route {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const MODES: &str = "the modes of a state-space model";
         match (self.state_space, self.sampled) {
-            (_, 0) => write!(f, "Checked by {MODES}, which shares only the linearised network with the solver."),
+            (_, 0) if self.difference.is_none() => write!(f, "Checked by {MODES}, which shares no code with the solver."),
             (0, _) => f.write_str(
-                "Computed from the sampled frequency response, as the solver does: this grid's modes are out of \
-                 reach, so no second method has checked the figures.",
+                "Computed from the sampled frequency response, as the solver does. No second method has checked \
+                 the figures.",
             ),
             (some, rest) => {
-                write!(f, "{some} of the {} events, the worst among them, were checked by {MODES}", some + rest)?;
-                self.difference.iter().try_for_each(|&d| write!(f, ", which agrees with the solver to {}", percent(d)))?;
-                f.write_str(". The others come from the solver's sampled frequency response.")
+                match rest {
+                    0 => write!(f, "Every event was checked by {MODES}")?,
+                    _ => write!(f, "{some} of the {} events were checked by {MODES}, the worst first", some + rest)?,
+                }
+                let agreement = self.difference.map(|d| format!(", and differ from the solver's by {}", percent(d)));
+                write!(f, ". Those figures are its own{}. ", agreement.unwrap_or_default())?;
+                let others = if rest > 0 { "Stability and the other events are" } else { "Stability is" };
+                write!(f, "{others} judged from the solver's sampled frequency response.")
             }
         }
     }
@@ -66,19 +71,15 @@ pub struct Job<'a> {
 
 impl Job<'_> {
     pub fn run(&self) -> Result<(Figures, Route)> {
-        let affordable = |states: usize| ((BUDGET / (states as f64).powi(3)) as usize).max(FEWEST_RECHECKED);
-        self.within(modal_states(self.study.grid()).map_or(0, affordable))
-    }
-
-    /// Finds the modes of at most `affordable` events.
-    pub fn within(&self, affordable: usize) -> Result<(Figures, Route)> {
-        let (model, count) = (self.study.model(), self.study.grid().events.len());
+        let grid = self.study.grid();
+        let (model, count) = (self.study.model(), grid.events.len());
+        let search = Search::new(grid, self.settings, count, self.stop);
         let all_modal = Route { state_space: count, sampled: 0, difference: None };
         let mut modal = Vec::new();
-        if count <= affordable {
+        if search.whole {
             let all: Vec<usize> = (0..count).collect();
-            let (before, after) = rayon::join(|| whole(model, self.settings), || self.modal(&all));
-            match (before?, after?) {
+            let (before, after) = rayon::join(|| search.stability(), || by_modes(search, &all));
+            match (before, after?) {
                 (Modal::Unstable(unstable), _) | (_, Err(unstable)) => return Ok((Err(unstable), all_modal)),
                 (Modal::Stable(()), Ok(found)) if found.len() == count => {
                     return Ok((Ok(found.into_iter().map(|(_, figures)| figures).collect()), all_modal));
@@ -91,43 +92,15 @@ impl Job<'_> {
             return Ok((Err(instability.into()), all_sampled));
         }
         let mut figures = model.figures(self.settings)?;
-        if count > affordable {
-            match self.modal(&self.worst(&figures, affordable))? {
-                Ok(found) => modal = found,
-                Err(unstable) => return Ok((Err(unstable), all_modal)),
-            }
+        if !search.whole {
+            let worst = self.worst(&figures, affordable(self.study));
+            // A projection never finds an instability.
+            modal = by_modes(search, &worst)?.unwrap_or_default();
         }
         let difference = modal.iter().map(|(k, exact)| difference(&figures[*k], exact)).reduce(f64::max);
         let route = Route { state_space: modal.len(), sampled: count - modal.len(), difference };
         modal.into_iter().for_each(|(k, exact)| figures[k] = exact);
         Ok((Ok(figures), route))
-    }
-
-    /// The figures of those `events` whose modes can be found, or the first instability.
-    fn modal(&self, events: &[usize]) -> Result<std::result::Result<Vec<(usize, EventFigures)>, Unstable>> {
-        let (grid, started) = (self.study.grid(), Instant::now());
-        let (done, said) = (AtomicUsize::new(0), AtomicUsize::new(0));
-        let one = |&event: &usize| {
-            if self.stop.load(Ordering::Relaxed) {
-                return Err(Error::failure("the check was interrupted"));
-            }
-            let found = match Motion::new(self.study.model(), self.settings, event)? {
-                Modal::Stable(motion) => Some(Ok((
-                    event,
-                    motion.figures(&grid.events[event].name, grid.requirements.rocof_window),
-                ))),
-                Modal::Unstable(unstable) => Some(Err(unstable)),
-                Modal::Unknown => None,
-            };
-            let done = done.fetch_add(1, Ordering::Relaxed) + 1;
-            let due = started.elapsed().div_duration_f64(PROGRESS_INTERVAL) as usize;
-            if said.fetch_max(due, Ordering::Relaxed) < due {
-                tracing::info!("checked {done} of {} events", events.len());
-            }
-            Ok(found)
-        };
-        let found = events.par_iter().with_max_len(1).map(one).collect::<Result<Vec<_>>>()?;
-        Ok(found.into_iter().flatten().collect())
     }
 
     /// The `most` events that come nearest to a bound or a headroom.
@@ -146,9 +119,30 @@ impl Job<'_> {
     }
 }
 
-/// The largest relative difference between two accounts of one event.
-fn difference(sampled: &EventFigures, exact: &EventFigures) -> f64 {
-    let code = Bound::OF_A_CODE.iter().map(|&bound| bound.used(sampled.of(bound), exact.of(bound)));
-    let peaks = sampled.site_peaks.iter().zip(&exact.site_peaks).map(|(sampled, exact)| sampled / exact);
-    code.chain(peaks).map(|ratio| (ratio - 1.0).abs()).fold(0.0, f64::max)
+/// How many events of a large `study` are worth projecting.
+pub fn affordable(study: &DetailedStudy) -> usize {
+    BUDGET / (study.grid().network.buses.len() + OVERHEAD)
+}
+
+/// The figures of those `events` whose modes can be found, or the first instability.
+fn by_modes(
+    search: Search,
+    events: &[usize],
+) -> Result<std::result::Result<Vec<(usize, EventFigures)>, Unstable>> {
+    let (started, done, said) = (Instant::now(), AtomicUsize::new(0), AtomicUsize::new(0));
+    let one = |&event: &usize| {
+        let found = match search.motion(event)? {
+            Modal::Stable(motion) => Some(Ok((event, motion.figures))),
+            Modal::Unstable(unstable) => Some(Err(unstable)),
+            Modal::Unknown => None,
+        };
+        let done = done.fetch_add(1, Ordering::Relaxed) + 1;
+        let due = started.elapsed().div_duration_f64(PROGRESS_INTERVAL) as usize;
+        if said.fetch_max(due, Ordering::Relaxed) < due {
+            tracing::info!("checked {done} of {} events", events.len());
+        }
+        Ok(found)
+    };
+    let found = events.par_iter().with_max_len(1).map(one).collect::<Result<Vec<_>>>()?;
+    Ok(found.into_iter().flatten().collect())
 }

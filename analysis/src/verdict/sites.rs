@@ -10,6 +10,9 @@ use super::{Requirement, Subject, Verdict};
 use crate::results;
 use crate::words::{BROKEN, RESTING, Table, number, percent, scaled};
 
+/// A shaping gain below this share of the damping does nothing that a plot could show.
+pub const NO_SHAPING: f64 = 1e-3;
+
 /// Where one site stands, in per unit and seconds. A limit that is not known, or not set, is absent.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -79,8 +82,7 @@ impl SiteStanding {
         let own = |&limit: &Limit| {
             limit == Limit::Low(k) || limit == Limit::High(k) || k == 2 && limit == Limit::NetDamping
         };
-        // No shaping at all is the usual setting, and not a limit that holds a site back.
-        let held = self.rests_on.iter().any(own) && self.site.settings.to_array()[k] != 0.0;
+        let held = self.rests_on.iter().any(|limit| own(limit) && self.holds_back(*limit));
         if self.breaks.iter().any(own) {
             BROKEN
         } else if held {
@@ -90,10 +92,19 @@ impl SiteStanding {
         }
     }
 
+    /// No shaping at all is the usual setting, and not a limit that holds a site back. Its time then has no effect.
+    fn holds_back(&self, limit: Limit) -> bool {
+        let unshaped = self.site.settings.shaping_gain < NO_SHAPING * self.site.settings.damping;
+        !(unshaped && matches!(limit, Limit::Low(2 | 3) | Limit::High(3)))
+    }
+
     /// The limits that it breaks and rests on.
     pub(crate) fn limits_in_words(&self) -> String {
         let broken = self.breaks.iter().map(|limit| format!("BREAKS its {limit}"));
-        broken.chain(self.rests_on.iter().map(Limit::to_string)).collect::<Vec<_>>().join(", ")
+        broken
+            .chain(self.rests_on.iter().filter(|limit| self.holds_back(**limit)).map(Limit::to_string))
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 }
 
@@ -123,7 +134,7 @@ impl Verdict {
             AnyStudy::Paper(_) => &[
                 "Site",
                 "Bus",
-                "Inertia\ns",
+                "Inertia\ns (2H)",
                 "\nMW·s",
                 "Damping\npu",
                 "\nMW/Hz",

@@ -1,23 +1,19 @@
 //! `gridshape solve`.
 
 mod progress;
-mod save;
 
-use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use gridshape_analysis::verdict::{self, Verdict};
+use gridshape_analysis::verdict::Verdict;
 use gridshape_analysis::{results, terminal};
-use gridshape_common::{Allocation, Error, MOST_STARTS, Privacy, Result, Status, files};
-use gridshape_local::{Options, Solved, scvx_star};
+use gridshape_common::{Allocation, MOST_STARTS, Privacy, Result, files};
 use gridshape_study::{AnyStudy, Study};
 use serde::Serialize;
 
 use crate::commands::{output, party};
+use crate::{Solution, SolveOptions};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -32,9 +28,9 @@ pub struct Args {
     /// How the coordinator reaches the agents; both give the same result
     #[arg(long, value_enum, default_value = "grpc", ignore_case = true)]
     transport: Transport,
-    /// Search from this many starts, and keep the best local optimum
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=i64::from(MOST_STARTS)))]
-    starts: u32,
+    /// Search from this many starts, and keep the best local optimum [default: a race of a few, where that is cheap]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=i64::from(MOST_STARTS)))]
+    starts: Option<u32>,
     /// The seed of the further starts. It also makes the sites' noise repeatable
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
@@ -80,14 +76,10 @@ struct Printed<'a> {
 pub fn run(args: Args) -> Result<ExitCode> {
     let study =
         args.study.as_deref().map_or_else(|| Study::example().map(AnyStudy::Paper), AnyStudy::read)?;
-    args.prepare(&study)?;
-    let stop = party::stop_flag()?;
-    let (mut allocation, bytes_per_agent) = match (args.method, &study) {
-        (Method::ScvxStar, AnyStudy::Paper(study)) => (centralised(study, &stop)?, None),
-        _ => distributed(&args, &study, stop.clone())
-            .map(|solved| (solved.allocation, solved.bytes_per_agent))?,
-    };
-    let mut verdict = endorse(&study, &mut allocation, &stop)?;
+    args.prepare()?;
+    let (options, mut table) = (args.options()?, progress::Table::default());
+    let Solution { allocation, mut verdict, bytes_per_agent } =
+        crate::solve(&study, &options, &mut |latest| table.show(latest))?;
     if args.json {
         output::print_json(&Printed { allocation: &allocation, bytes_per_agent })?;
         output::warn_unless_converged(&allocation);
@@ -99,48 +91,41 @@ pub fn run(args: Args) -> Result<ExitCode> {
     }
     let reported = verdict.is_some();
     if let Some(folder) = &args.out {
-        save::all(folder, &study, &allocation, verdict, &stop)?;
+        results::save(folder, &study, &allocation, verdict, &options.stop)?;
     }
     if reported && !args.json {
         output::print(&terminal::wrap(&match &args.out {
-            Some(folder) => format!("The evidence is in {}.", folder.join(save::FILES[2]).display()),
+            Some(folder) => format!("The evidence is in {}.", folder.join(results::FILES[2]).display()),
             None => "Add `--out DIR` to save the result, with a report.".to_owned(),
         }))?;
     }
     Ok(output::exit_code(allocation.status))
 }
 
-/// Checks the final settings. Ctrl-C in the check leaves them unverified, so the run counts as interrupted.
-fn endorse(study: &AnyStudy, allocation: &mut Allocation, stop: &Arc<AtomicBool>) -> Result<Option<Verdict>> {
-    let mut options = verdict::Options::default();
-    options.stop = stop.clone();
-    verdict::endorse_with(study, allocation, &options).or_else(|error| {
-        if !stop.load(Ordering::Relaxed) {
-            return Err(error);
-        }
-        allocation.status = Status::Interrupted;
-        allocation.reason = "The solve ended, but the check of its settings was interrupted.".to_owned();
-        Ok(None)
-    })
-}
-
 impl Args {
-    /// Refuses before the solve what would fail, or be ignored, after it.
-    fn prepare(&self, study: &AnyStudy) -> Result<()> {
-        if self.method == Method::ScvxStar && matches!(study, AnyStudy::Detailed(_)) {
-            return Err(Error::input(
-                "scvx-star is the paper's method for the paper's problem: it knows no events and no grid code, \
-                 so it cannot solve a detailed study",
-            )
-            .remedy("leave out --method"));
-        }
-        let decomposed =
-            self.starts > 1 || self.privacy.is_some() || self.transcript.is_some() || self.latency > 0;
-        if self.method == Method::ScvxStar && decomposed {
-            return Err(Error::input("scvx-star is one search in one process, with no messages")
-                .remedy("leave out --starts, --privacy, --transcript and --latency, or use --method admm"));
-        }
-        let saved = self.out.iter().flat_map(|folder| save::FILES.map(|name| folder.join(name)));
+    fn options(&self) -> Result<SolveOptions> {
+        Ok(SolveOptions {
+            method: match self.method {
+                Method::Admm => crate::Method::Admm,
+                Method::ScvxStar => crate::Method::ScvxStar,
+            },
+            transport: match self.transport {
+                Transport::Grpc => crate::Transport::Grpc,
+                Transport::Memory => crate::Transport::Memory,
+            },
+            privacy: self.privacy,
+            starts: self.starts,
+            seed: self.seed,
+            transcript: self.transcript.clone(),
+            latency: Duration::from_millis(self.latency),
+            stop: party::stop_flag()?,
+            ..SolveOptions::default()
+        })
+    }
+
+    /// Refuses before the solve what would fail after it.
+    fn prepare(&self) -> Result<()> {
+        let saved = self.out.iter().flat_map(|folder| results::FILES.map(|name| folder.join(name)));
         for output in saved.chain(self.transcript.clone()) {
             files::keep_inputs(&output, self.study.as_deref().as_slice())?;
         }
@@ -148,47 +133,4 @@ impl Args {
             |folder: &PathBuf| std::fs::create_dir_all(folder).map_err(|e| files::write_error(folder, &e));
         self.out.iter().try_for_each(make)
     }
-}
-
-fn distributed(args: &Args, study: &AnyStudy, stop: Arc<AtomicBool>) -> Result<Solved> {
-    let plan =
-        gridshape_local::plan(study, args.privacy.unwrap_or_default(), args.starts, args.seed.unwrap_or(0))?;
-    plan.privacy.warn_of_few_sites(study.sites().len());
-    announce_noise(study, args.seed);
-    let mut options = Options::default();
-    options.transport = match args.transport {
-        Transport::Grpc => gridshape_local::Transport::Grpc,
-        Transport::Memory => gridshape_local::Transport::Memory,
-    };
-    (options.transcript, options.noise_seed) = (args.transcript.clone(), args.seed);
-    (options.latency, options.stop) = (Duration::from_millis(args.latency), stop);
-    let mut table = progress::Table::default();
-    gridshape_local::solve(study, &plan, &options, &mut |progress| {
-        progress.latest.iter().for_each(|latest| table.show(latest));
-    })
-}
-
-fn announce_noise(study: &AnyStudy, seed: Option<u64>) {
-    let (noisy, sites) =
-        (study.private().iter().filter(|site| site.noise.is_some()).count(), study.private().len());
-    if noisy > 0 {
-        let origin = match seed {
-            Some(_) => "--seed repeats it, so it hides nothing from whoever has the seed",
-            None => "it is drawn afresh, so each solve differs; --seed repeats it",
-        };
-        tracing::info!("{noisy} of {sites} sites add noise to their private numbers: {origin}");
-    }
-}
-
-fn centralised(study: &Study, stop: &AtomicBool) -> Result<Allocation> {
-    if study.private().iter().any(|site| site.noise.is_some() || site.min_privacy.is_some()) {
-        tracing::warn!(
-            "scvx-star is centralised: it reads every site's true numbers, whatever their noise or min_privacy"
-        );
-    }
-    let mut table = progress::Table::default();
-    scvx_star::solve(study, &mut |latest| {
-        table.show(latest);
-        if stop.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-    })
 }

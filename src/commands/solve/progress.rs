@@ -9,14 +9,13 @@ use crate::commands::output;
 
 #[derive(Default)]
 pub struct Table {
-    shown: Option<Iteration>,
+    started: bool,
 }
 
 impl Table {
-    /// Shows an iteration, unless it is the one shown last.
+    /// Shows an iteration.
     pub fn show(&mut self, latest: &Iteration) {
-        let before = self.shown.replace(*latest);
-        if before == Some(*latest) || !tracing::enabled!(tracing::Level::INFO) {
+        if !tracing::enabled!(tracing::Level::INFO) {
             return;
         }
         let Iteration { iteration, objective, shaping_mismatch, trust_region, rounds, worst_use, .. } =
@@ -36,8 +35,8 @@ impl Table {
             Some(used) => ("worst use", format!("{:.1}%", 100.0 * used)),
             None => ("mismatch", format!("{shaping_mismatch:.2e}")),
         };
-        let heading =
-            before.is_none().then(|| format!("iteration        cost{name:>11}  trust region  rounds\n"));
+        let heading = (!std::mem::replace(&mut self.started, true))
+            .then(|| format!("iteration        cost{name:>11}  trust region  rounds\n"));
         let (heading, cost) = (heading.unwrap_or_default(), significant(objective, 7));
         let line =
             format!("{heading}{iteration:>9}{cost:>12}{standing:>11}{trust_region:>14.1e}{rounds:>8}\n");

@@ -1,28 +1,37 @@
 //! The response of a detailed grid to one of its events.
 //!
-//! Where the grid is small enough, it is a sum of the modes of a state matrix, which shares only the linearised
-//! network with the solver's sampled frequency response. On a larger grid it is that sampled response.
+//! It is a sum of the modes of a state matrix, and shares no code with the solver's sampled frequency response. A small
+//! grid's matrix is decomposed whole. A large one's is first projected on the directions that the event excites.
 
+mod fleet;
 mod motion;
+mod network;
+mod projection;
 mod system;
 #[cfg(test)]
 mod tests;
 mod traces;
 
 use std::fmt;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use gridshape_common::text::{nearest, significant};
-use gridshape_common::{Error, EventFigures, Result, Settings};
+use gridshape_common::{Bound, Error, EventFigures, Result, Settings};
 use gridshape_grid::detailed::{Event, Grid, Instability, Model};
 use serde::Serialize;
 
 use crate::words::list;
+use fleet::Fleet;
+use system::Plant;
 
-pub(crate) use motion::{Modal, Motion, whole};
+pub(crate) use motion::{Modal, Motion};
 pub use traces::EventTraces;
+pub(crate) use traces::growing;
 
-/// The most states whose modes are found: about 400 machines, and half a minute for one event.
-const MOST_STATES: usize = 2_500;
+/// A matrix of up to this many states is always decomposed whole, which is as quick as projecting it.
+const FEW_STATES: usize = 300;
+/// A larger one is, if the events times the cube of the states stay below this: a few seconds of work.
+const WHOLE_WORK: f64 = 2e9;
 
 /// A motion that never dies away.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -83,19 +92,71 @@ pub struct EventSimulation<'a> {
     model: &'a Model,
     settings: Vec<Settings>,
     event: usize,
-    /// None where the response is the sampled one.
+    /// None where the modes could not be found, and the solver's sampled response stands in.
     motion: Option<Motion>,
 }
 
-/// The states of `grid`, unless they are too many for its modes to be found.
-pub(crate) fn modal_states(grid: &Grid) -> Option<usize> {
-    Some(system::System::most_states(grid)).filter(|&states| states <= MOST_STATES)
+/// The search for the modes of one grid at some settings.
+#[derive(Clone, Copy)]
+pub(crate) struct Search<'a> {
+    pub grid: &'a Grid,
+    /// With none, the sites' power stays constant.
+    pub settings: &'a [Settings],
+    /// Whether every mode is found, which tells stability.
+    pub whole: bool,
+    pub stop: &'a AtomicBool,
+}
+
+impl<'a> Search<'a> {
+    /// A search that finds every mode, if that is affordable for so many `events`.
+    pub fn new(grid: &'a Grid, settings: &'a [Settings], events: usize, stop: &'a AtomicBool) -> Self {
+        let states = Fleet::most_states(grid);
+        let whole = states <= FEW_STATES || events as f64 * (states as f64).powi(3) <= WHOLE_WORK;
+        Self { grid, settings, whole, stop }
+    }
+
+    /// Whether the grid is stable before any event. It takes a whole decomposition.
+    pub fn stability(&self) -> Modal<()> {
+        Plant::new(self.grid, self.settings, None)
+            .map_or(Modal::Unknown, |plant| motion::stability(&plant.whole()))
+    }
+
+    /// The response to the event with this index. It is an error only to be stopped.
+    pub fn motion(&self, event: usize) -> Result<Modal<Motion>> {
+        let (grid, event, stopped) =
+            (self.grid, &self.grid.events[event], || self.stop.load(Ordering::Relaxed));
+        let mut found = match (!stopped()).then(|| Plant::new(grid, self.settings, Some(event))).flatten() {
+            Some(plant) if self.whole => Motion::of(&plant.whole(), grid.requirements.rocof_window),
+            Some(plant) => projection::motion(grid, &plant, &stopped).map_or(Modal::Unknown, Modal::Stable),
+            None => Modal::Unknown,
+        };
+        match &mut found {
+            _ if stopped() => return Err(Error::failure("the simulation was interrupted")),
+            Modal::Stable(motion) => motion.figures.name.clone_from(&event.name),
+            Modal::Unstable(unstable) => unstable.event = Some(event.name.clone()),
+            Modal::Unknown => {}
+        }
+        Ok(found)
+    }
 }
 
 /// The real power that `event` takes from the grid.
 pub(crate) fn lost_power(grid: &Grid, event: &Event) -> f64 {
-    let tripped = grid.generators.iter().filter(|generator| event.trips.contains(&generator.name));
-    tripped.map(|generator| generator.output[0]).sum::<f64>() + event.step.map_or(0.0, |step| step.power)
+    system::losses(grid, event).iter().map(|(_, [real, _])| real).sum()
+}
+
+/// The largest relative difference between two accounts of one event.
+///
+/// A figure far below its like is compared with a hundredth of that, as when a site barely feels the event.
+pub(crate) fn difference(one: &EventFigures, other: &EventFigures) -> f64 {
+    let apart = |a: f64, b: f64, like: f64| (a - b).abs() / b.max(0.01 * like).max(f64::MIN_POSITIVE);
+    let of = |bound: Bound, like: Bound| apart(one.of(bound), other.of(bound), other.of(like));
+    let frequencies =
+        [Bound::SteadyState, Bound::Nadir, Bound::BusNadir].map(|bound| of(bound, Bound::BusNadir));
+    let rates = [Bound::Rocof, Bound::BusRocof].map(|bound| of(bound, Bound::BusRocof));
+    let largest = other.of(Bound::Headroom);
+    let peaks = one.site_peaks.iter().zip(&other.site_peaks).map(|(&a, &b)| apart(a, b, largest));
+    peaks.chain(frequencies).chain(rates).max_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(0.0)
 }
 
 /// The index of the event `name`.
@@ -112,27 +173,32 @@ impl<'a> EventSimulation<'a> {
     /// Simulates the event `name` with the sites at `settings`. It is an error if the grid is unstable after it.
     pub fn new(model: &'a Model, settings: &[Settings], name: &str) -> Result<Self> {
         super::admit(settings, model.places().len())?;
-        Self::unless_unstable(model, settings, find(model.grid(), name)?)?.map_err(|unstable| {
+        let (event, stop) = (find(model.grid(), name)?, AtomicBool::new(false));
+        let refusal = |unstable: Unstable| {
             Error::input(unstable.to_string()).remedy("give the sites near those buses more damping")
-        })
+        };
+        let search = Search::new(model.grid(), settings, 1, &stop);
+        let motion = match search.motion(event)? {
+            Modal::Stable(motion) => Some(motion),
+            Modal::Unstable(unstable) => return Err(refusal(unstable)),
+            Modal::Unknown => None,
+        };
+        if !(search.whole && motion.is_some())
+            && let Some(instability) = model.instability(settings)?
+        {
+            return Err(refusal(instability.into()));
+        }
+        Ok(Self::with(model, settings, event, motion))
     }
 
-    /// The same for the event with this index, where an unstable grid is a finding.
-    pub(crate) fn unless_unstable(
+    /// The event with this index, whose `motion` has been searched for. With none, the grid must be stable.
+    pub(crate) fn with(
         model: &'a Model,
         settings: &[Settings],
         event: usize,
-    ) -> Result<std::result::Result<Self, Unstable>> {
-        let modal = modal_states(model.grid()).map(|_| Motion::new(model, settings, event)).transpose()?;
-        let motion = match modal.unwrap_or(Modal::Unknown) {
-            Modal::Stable(motion) => Some(motion),
-            Modal::Unstable(unstable) => return Ok(Err(unstable)),
-            Modal::Unknown => match model.instability(settings)? {
-                Some(instability) => return Ok(Err(instability.into())),
-                None => None,
-            },
-        };
-        Ok(Ok(Self { model, settings: settings.to_vec(), event, motion }))
+        motion: Option<Motion>,
+    ) -> Self {
+        Self { model, settings: settings.to_vec(), event, motion }
     }
 
     /// The event's figures.
@@ -143,9 +209,8 @@ impl<'a> EventSimulation<'a> {
     }
 
     pub(crate) fn figures(&self) -> Result<EventFigures> {
-        let grid = self.model.grid();
         match &self.motion {
-            Some(motion) => Ok(motion.figures(&grid.events[self.event].name, grid.requirements.rocof_window)),
+            Some(motion) => Ok(motion.figures.clone()),
             None => Ok(self.model.figures(&self.settings)?.swap_remove(self.event)),
         }
     }

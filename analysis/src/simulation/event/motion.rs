@@ -5,8 +5,7 @@ use std::f64::consts::TAU;
 
 use faer::linalg::solvers::Solve;
 use faer::{Mat, c64};
-use gridshape_common::{EventFigures, Result, Settings};
-use gridshape_grid::detailed::Model;
+use gridshape_common::EventFigures;
 
 use super::system::System;
 use super::{EventTraces, Unstable};
@@ -36,6 +35,8 @@ pub enum Modal<T> {
 
 /// The signals after one event. Frequencies are deviations, negative in a fall.
 pub struct Motion {
+    /// What is read from them, without the event's name.
+    pub figures: EventFigures,
     pub centre: Signals,
     /// A row for each bus with a device.
     pub frequency: Signals,
@@ -44,16 +45,15 @@ pub struct Motion {
     buses: Vec<u64>,
 }
 
-/// Whether the grid is stable before any event.
-pub fn whole(model: &Model, settings: &[Settings]) -> Result<Modal<()>> {
-    let system = System::new(model, settings, None)?;
+/// Whether every mode of `system` decays.
+pub fn stability(system: &System) -> Modal<()> {
     if system.dynamics.is_all_finite()
         && system.dynamics.eigenvalues().is_ok_and(|poles| poles.iter().all(decays))
     {
-        return Ok(Modal::Stable(()));
+        return Modal::Stable(());
     }
-    let Some(basis) = basis(&system) else { return Ok(Modal::Unknown) };
-    Ok(unstable(&system, &basis, None).map_or(Modal::Stable(()), Modal::Unstable))
+    let Some(basis) = basis(system) else { return Modal::Unknown };
+    unstable(system, &basis).map_or(Modal::Stable(()), Modal::Unstable)
 }
 
 fn decays(pole: &c64) -> bool {
@@ -70,13 +70,13 @@ fn basis(system: &System) -> Option<Basis> {
 }
 
 /// The mode that grows fastest, with the buses that hold most of its kinetic energy.
-fn unstable(system: &System, basis: &Basis, event: Option<String>) -> Option<Unstable> {
+fn unstable(system: &System, basis: &Basis) -> Option<Unstable> {
     let growing = basis.poles().into_iter().enumerate().filter(|(_, pole)| !decays(pole));
     let (mode, pole) = growing.max_by(|a, b| a.1.re.total_cmp(&b.1.re))?;
     let mut energies = BTreeMap::<u64, f64>::new();
-    for &(bus, state, inertia) in &system.rotors {
+    for &(bus, state) in &system.rotors {
         let speed = basis.weights(|column| basis.vectors[(state, column)])[mode];
-        *energies.entry(bus).or_default() += inertia * speed.norm_sqr();
+        *energies.entry(bus).or_default() += speed.norm_sqr();
     }
     let mut ranked = Vec::from_iter(energies);
     ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
@@ -85,19 +85,18 @@ fn unstable(system: &System, basis: &Basis, event: Option<String>) -> Option<Uns
         frequency_hz: pole.im.abs() / TAU,
         growth: Some(if pole.re > SLOWEST_DECAY { pole.re } else { 0.0 }),
         buses: named.map(|&(bus, _)| bus).collect(),
-        event,
+        event: None,
     })
 }
 
 impl Motion {
-    /// The response to the event with this index.
-    pub fn new(model: &Model, settings: &[Settings], event: usize) -> Result<Modal<Self>> {
-        let system = System::new(model, settings, Some(event))?;
-        let Some(basis) = basis(&system) else { return Ok(Modal::Unknown) };
-        if let Some(found) = unstable(&system, &basis, Some(model.grid().events[event].name.clone())) {
-            return Ok(Modal::Unstable(found));
+    /// The response of `system` from rest, with RoCoF over `window`.
+    pub fn of(system: &System, window: f64) -> Modal<Self> {
+        let Some(basis) = basis(system) else { return Modal::Unknown };
+        if let Some(found) = unstable(system, &basis) {
+            return Modal::Unstable(found);
         }
-        let (poles, length) = (basis.poles(), length(&system));
+        let (poles, length) = (basis.poles(), length(system));
         let pushes = basis.weights(|column| basis.pushes[(column, 0)] * length);
         let amplitudes: [Weights; 1] =
             [pushes.iter().zip(&poles).map(|(push, pole)| push.conj() / pole).collect()];
@@ -105,7 +104,8 @@ impl Motion {
         let rows: Vec<Weights> = (0..seen.nrows()).map(|row| basis.weights(|k| seen[(row, k)])).collect();
         let (frequencies, powers) = rows.split_at(1 + system.buses.len());
         let from_rest = |rows: &[Weights]| Signals::starting_at(|_, _| 0.0, &poles, rows, &amplitudes);
-        let motion = Self {
+        let mut motion = Self {
+            figures: EventFigures::default(),
             centre: from_rest(&frequencies[..1]),
             frequency: from_rest(&frequencies[1..]),
             power: (!powers.is_empty())
@@ -114,14 +114,12 @@ impl Motion {
         };
         let rest = system.outputs.subrows(0, 1) * system.dynamics.partial_piv_lu().solve(&system.push);
         let drift = (motion.centre.settled(0, 0) + rest[(0, 0)]).abs();
-        let accurate = drift <= LARGEST_DRIFT * peaks::largest(&motion.centre, 0.1);
-        Ok(if accurate { Modal::Stable(motion) } else { Modal::Unknown })
+        motion.figures = motion.read(window);
+        if drift <= LARGEST_DRIFT * motion.figures.nadir { Modal::Stable(motion) } else { Modal::Unknown }
     }
 
-    /// The figures of the event `name`, with RoCoF over `window`.
-    pub fn figures(&self, name: &str, window: f64) -> EventFigures {
+    fn read(&self, window: f64) -> EventFigures {
         let mut figures = EventFigures::default();
-        figures.name = name.to_owned();
         figures.steady_state = self.centre.settled(0, 0).abs();
         figures.nadir = peaks::largest(&self.centre, FINE);
         figures.rocof = peaks::largest(&self.centre.change_over(window), FINE) / window;

@@ -68,7 +68,7 @@ fn size(signals: &Signals) -> f64 {
 }
 
 /// At most `most` times to `until`, ever farther apart.
-fn growing(until: f64, most: usize) -> Vec<f64> {
+pub fn growing(until: f64, most: usize) -> Vec<f64> {
     let wanted = (until / FIRST_STEP * (GROWTH - 1.0)).ln_1p();
     let steps = ((wanted / GROWTH.ln()).ceil() as usize).min(most).max(1);
     (0..=steps).map(|k| until * (wanted * k as f64 / steps as f64).exp_m1() / wanted.exp_m1()).collect()

@@ -3,14 +3,17 @@
 use gridshape_study::Quantity::{Frequency, Power};
 
 use super::evidence::{Evidence, Loss};
-use super::markup::{self, WIDTH, figure, percent};
+use super::markup::{self, WIDTH, figure};
 use crate::simulation::{self, Response};
+use crate::words::{list, percent};
 use gridshape_plot::{self as plot, Axis, Chart, Colour, Series};
 
 /// The height of a plot over time, in pixels.
 const HEIGHT: f64 = 340.0;
 /// Deviations that reach this many times the steady state are ranked on a logarithmic axis.
 const WIDE_RANGE: f64 = 10.0;
+/// The caption of a ranking names this many buses.
+const NAMED: usize = 5;
 /// Where a bus swings to this many times the steady state, the centre of inertia gets a plot of its own.
 const DWARFED: f64 = 2.5;
 
@@ -105,5 +108,34 @@ fn ranking(evidence: &Evidence) -> String {
     ];
     let caption = "In a tightly connected grid it would not matter where the loss is: the overshoot would be zero, and no \
                    bus would pass the steady state. A bus with no generator or site is screened only if it can be the worst.";
-    figure(&plot::side_by_side(&panels), caption)
+    let worst = |measure: fn(&Response) -> f64| {
+        let mut ranked = evidence.screen.responses().to_vec();
+        ranked.sort_by(|a, b| measure(b).total_cmp(&measure(a)));
+        list(&ranked.iter().take(NAMED).map(|response| response.bus).collect::<Vec<_>>(), NAMED)
+    };
+    let caption = format!(
+        "The largest overshoots follow a loss at bus {}, in that order, and the largest deviations one at bus {}. {caption}",
+        worst(|response| response.overshoot),
+        worst(|response| response.worst_bus_deviation)
+    );
+    figure(&plot::side_by_side(&panels), &caption)
+        + &markup::folded("Every bus that is ranked", &table(evidence))
+}
+
+fn table(evidence: &Evidence) -> String {
+    let mut ranked = evidence.screen.responses().to_vec();
+    ranked.sort_by(|a, b| b.overshoot.total_cmp(&a.overshoot));
+    let row = |Response { bus, overshoot, worst_bus_deviation, worst_bus, .. }| {
+        vec![
+            bus.to_string(),
+            percent(overshoot),
+            evidence.scaled(Frequency, worst_bus_deviation),
+            worst_bus.to_string(),
+        ]
+    };
+    markup::table(
+        &["Loss at bus", "Overshoot", "Largest deviation\nHz", "\nat bus"],
+        &[],
+        ranked.into_iter().map(row),
+    )
 }

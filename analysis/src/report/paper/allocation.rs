@@ -4,17 +4,15 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use gridshape_agent::Limit;
+use gridshape_common::Settings;
 use gridshape_study::Quantity::{self, Damping, Inertia, Power};
 
 use super::evidence::{EVEN_SPLIT, Evidence, THIS_ALLOCATION};
-use super::limits::WORDS;
-use super::markup::{self, WIDTH, figure, number, paragraph, percent};
+use super::markup::{self, ROW, SITES_PER_FIGURE, WIDTH, figure, paragraph};
+use crate::verdict;
+use crate::words::{capital, percent};
 use gridshape_plot::{self as plot, Axis, Chart, Colour, Marker, Series};
 
-/// As many sites as fit on a printed page.
-const SITES_PER_FIGURE: usize = 60;
-/// The height of a site's row, in pixels.
-const ROW: f64 = 18.0;
 /// The width that the first panel gets for the sites' names, in pixels.
 const NAMES: f64 = 100.0;
 
@@ -23,11 +21,12 @@ pub fn section(evidence: &Evidence) -> String {
     let pages = (0..count).step_by(SITES_PER_FIGURE).map(|first| first..count.min(first + SITES_PER_FIGURE));
     let figures =
         pages.map(|sites| figure(&plot::side_by_side(&[0, 1, 2, 3].map(|k| panel(evidence, k, &sites))), ""));
-    let unknown = (!evidence.limits.known).then(|| {
+    let unknown = (!evidence.verdict.limits_known).then(|| {
+ let by_default = verdict::standings(&evidence.verdict.study, evidence.settings, true);
         paragraph(&format!(
             "This study states no limits, so none is shown or checked. If it is a coordinator's copy, only the sites \
              know them. If it was solved as it stands, the default limits applied, and {} of the {count} sites rest on one.",
-            evidence.limits.sites_at_a_limit()
+            by_default.iter().filter(|site| !site.rests_on.is_empty()).count()
         ))
     });
     markup::section("Allocation by site", figures.chain(unknown).chain([table(evidence)]))
@@ -40,7 +39,7 @@ fn panel(evidence: &Evidence, k: usize, sites: &Range<usize>) -> Chart {
     let value = |site: usize| evidence.settings[site].to_array()[k] * unit;
     let row = |site: usize| (site - sites.start) as f64;
     let resting = |name: &str, limit: Limit, marker: Marker| {
-        let found = sites.clone().filter(|&site| evidence.limits.binding(site).contains(&limit));
+        let found = sites.clone().filter(|&site| evidence.verdict.sites[site].rests_on.contains(&limit));
         Series::scatter(name, found.map(|site| [value(site), row(site)]))
             .marker(marker)
             .colour(Colour::VERMILION)
@@ -51,7 +50,7 @@ fn panel(evidence: &Evidence, k: usize, sites: &Range<usize>) -> Chart {
     let names = sites.clone().map(|site| if k == 0 { grid.sites[site].name.clone() } else { String::new() });
     let longest = (0..grid.sites.len()).map(value).fold(0.0, f64::max);
     let mut chart = Chart::new(Axis::linear(quantity.unit()).including(longest), Axis::categories(names))
-        .title(&(WORDS[k][..1].to_uppercase() + &WORDS[k][1..]))
+        .title(&capital(&Settings::NAMES[k].replace('_', " ")))
         .size(
             (WIDTH - NAMES) / 4.0 + if k == 0 { NAMES } else { 0.0 },
             70.0 + ROW * sites.len().max(2) as f64,
@@ -60,42 +59,23 @@ fn panel(evidence: &Evidence, k: usize, sites: &Range<usize>) -> Chart {
         .with(Series::scatter(EVEN_SPLIT, split).marker(Marker::TICK).colour(Colour::BLACK))
         .with(resting("At its lower limit", Limit::Low(k), Marker::LEFT))
         .with(resting("At its upper limit", Limit::High(k), Marker::RIGHT));
-    if WORDS[k] == "shaping gain" {
+    if Settings::NAMES[k] == "shaping_gain" {
         chart = chart.with(resting("At its lowest net damping", Limit::NetDamping, Marker::CIRCLE));
     }
     chart
 }
 
 fn table(evidence: &Evidence) -> String {
-    let operators = evidence.grid().sites.iter().any(|place| place.operator.is_some());
-    let mut headings = vec![
-        "Site",
-        if operators { "Operator" } else { "" },
-        "Bus",
-        "Inertia\ns (2H)",
-        "\nMW·s",
-        "Damping\npu",
-        "\nMW/Hz",
-        "Shaping gain\npu",
-        "\nMW/Hz",
-        "Shaping time\ns",
-    ];
-    headings.extend(evidence.limits.known.then_some("Rests on its"));
-    let rows =
-        evidence.grid().sites.iter().zip(evidence.settings).enumerate().map(|(site, (place, settings))| {
-            let mut row =
-                vec![place.name.clone(), place.operator.clone().unwrap_or_default(), place.bus.to_string()];
-            for (value, quantity) in settings.to_array().into_iter().zip(Quantity::OF_SETTINGS) {
-                row.push(number(value));
-                row.extend((quantity != Quantity::Time).then(|| evidence.scaled(quantity, value)));
-            }
-            let broken = evidence.limits.broken(site).into_iter().map(|limit| format!("BREAKS its {limit}"));
-            let limits: Vec<String> =
-                broken.chain(evidence.limits.binding(site).iter().map(Limit::to_string)).collect();
-            row.extend(evidence.limits.known.then(|| limits.join(", ")));
-            row
-        });
-    markup::table(&headings, &[0, 1, 10], rows)
+    let mut table = evidence.verdict.settings_table();
+    table.headings.insert(1, "Operator".to_owned());
+    table.headings.push("Rests on its".to_owned());
+    table.words.extend([1, table.headings.len() - 1]);
+    for ((row, own), place) in table.rows.iter_mut().zip(&evidence.verdict.sites).zip(&evidence.grid().sites)
+    {
+        row.insert(1, place.operator.clone().unwrap_or_default());
+        row.push(own.limits_in_words());
+    }
+    table.without_empty_columns().html()
 }
 
 /// What each operator's sites supply together.

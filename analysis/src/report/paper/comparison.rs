@@ -4,7 +4,8 @@ use gridshape_study::Quantity::{Frequency, Rocof};
 
 use super::evidence::{Candidate, EVEN_SPLIT, Evidence, THIS_ALLOCATION};
 use super::frequency;
-use super::markup::{self, figure, number, paragraph, percent};
+use super::markup::{self, figure, paragraph};
+use crate::words::{number, percent};
 use gridshape_plot::{Colour, Series};
 
 pub fn section(evidence: &Evidence) -> String {

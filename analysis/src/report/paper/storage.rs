@@ -3,7 +3,8 @@
 use gridshape_study::Quantity::Power;
 
 use super::evidence::Evidence;
-use super::markup::{self, WIDTH, figure, number, paragraph};
+use super::markup::{self, WIDTH, figure, paragraph};
+use crate::words::number;
 use gridshape_plot::{self as plot, Axis, Chart, Series};
 
 /// Up to this many sites get three plots in a row, and more get four.

@@ -5,9 +5,9 @@ use gridshape_grid::Grid;
 use gridshape_study::{Quantity, Study};
 
 use super::Options;
-use super::limits::Standing;
-use super::markup::number;
 use crate::simulation::{Duty, Response, Screen, Simulation, Summary, Traces, virtual_inertia};
+use crate::verdict::Verdict;
+use crate::words;
 
 /// Plots end when the centre of inertia is this close to its steady state, as a fraction of it.
 const PLOTTED_BAND: f64 = 0.005;
@@ -28,7 +28,7 @@ pub struct Evidence<'a> {
     pub options: Options,
     /// From the Gramians.
     pub h2_squared: f64,
-    pub limits: Standing,
+    pub verdict: Verdict,
     pub screen: Screen,
     /// The loss that the plots show.
     pub plotted: Loss,
@@ -64,6 +64,7 @@ impl<'a> Evidence<'a> {
     pub fn gather(
         study: &'a Study,
         settings: &'a [Settings],
+        mut verdict: Verdict,
         result: Option<&'a Allocation>,
         options: Options,
     ) -> Result<Self> {
@@ -76,6 +77,7 @@ impl<'a> Evidence<'a> {
             || (simulation.worst_duties(), generator_peaks()),
         );
         let (screen, others) = (screen?, others?);
+        verdict.set_screen(screen.clone());
         let (bus, swinging) = (options.bus.unwrap_or(screen.worst_nadir().bus), screen.worst_swing().bus);
         let plotted = Loss::follow(&simulation, bus)?;
 
@@ -89,7 +91,7 @@ impl<'a> Evidence<'a> {
         };
         Ok(Self {
             h2_squared: study.model().cost(settings)?.h2_squared,
-            limits: Standing::of(study, settings),
+            verdict,
             widest_swing: (swinging != bus).then(|| Loss::follow(&simulation, swinging)).transpose()?,
             generator_peaks: generator_peaks?,
             worst_duties: worst_duties?,
@@ -110,12 +112,12 @@ impl<'a> Evidence<'a> {
 
     /// A per-unit `value` in its engineering unit, without that unit's name.
     pub fn scaled(&self, quantity: Quantity, value: f64) -> String {
-        number(self.study.base().engineering(quantity, value))
+        words::scaled(self.study.base(), quantity, value)
     }
 
     /// A per-unit `value` in its engineering unit, as in `0.3125 Hz`.
     pub fn measure(&self, quantity: Quantity, value: f64) -> String {
-        format!("{}\u{a0}{}", self.scaled(quantity, value), quantity.unit())
+        words::measure(self.study.base(), quantity, value)
     }
 
     /// A trace in its engineering unit, as the points of a line.
