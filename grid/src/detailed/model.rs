@@ -1,10 +1,11 @@
 //! A detailed grid, ready to be evaluated at any settings.
-#![allow(unused_variables)]
 
 use gridshape_common::{Error, EventFigures, Result, Settings};
 use gridshape_proto::v1 as pb;
 
-use super::Grid;
+use super::statics::Statics;
+use super::system::{Outage, System};
+use super::{Coupling, Grid};
 use crate::{Cost, Place};
 
 /// Why a detailed grid cannot be used.
@@ -41,24 +42,10 @@ pub struct Traces {
     pub sites: Vec<Vec<f64>>,
 }
 
-/// The network as its devices see it: dense, and so for small grids only. Each matrix is a list of rows.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Coupling {
-    /// The indices of the generators that run. The devices are these, and then the sites.
-    pub generators: Vec<usize>,
-    /// Each device's power by the angle of each device's source.
-    pub powers: Vec<Vec<f64>>,
-    /// Each device's power by each loss: the event's one, or else a unit loss at each device's bus.
-    pub losses: Vec<Vec<f64>>,
-    /// Each bus with a device: its number, and its angle by the angle of each device's source.
-    pub buses: Vec<(u64, Vec<f64>)>,
-}
-
 /// A detailed grid with its sampled frequency response.
 #[derive(Debug)]
 pub struct Model {
-    grid: Grid,
+    system: System,
     places: Vec<Place>,
 }
 
@@ -67,12 +54,14 @@ impl Model {
     /// must be connected. Sampling waits until it is needed.
     pub fn new(grid: Grid) -> std::result::Result<Self, Fault> {
         let places = grid.sites.iter().map(|site| site.place.clone()).collect();
-        Ok(Self { grid, places })
+        let system = System::new(grid)?;
+        Statics::new(&system, &Outage::default()).ok_or(Fault::Singular)?;
+        Ok(Self { system, places })
     }
 
     /// The grid that was linearised.
     pub fn grid(&self) -> &Grid {
-        &self.grid
+        &self.system.grid
     }
 
     /// Where the sites are.
@@ -112,12 +101,14 @@ impl Model {
 
     /// The network between the devices, after the event with this index or with none.
     pub fn coupling(&self, event: Option<usize>) -> Result<Coupling> {
-        Err(Error::failure("not built yet"))
+        let outage = event.map(|event| &self.system.outages[event]);
+        let statics = Statics::new(&self.system, outage.unwrap_or(&Outage::default()));
+        Ok(statics.ok_or_else(|| Error::input("the network's equations are singular"))?.coupling(&self.system, outage))
     }
 
     /// The terms of one site that need no evaluation, which is enough for its default limits.
     pub fn public_terms(&self, site: usize) -> pb::Terms {
-        let (site, code) = (&self.grid.sites[site], &self.grid.requirements);
+        let (site, code) = (&self.grid().sites[site], &self.grid().requirements);
         let typical = site.typical();
         pb::Terms {
             sites: self.places.len() as u32,
