@@ -50,6 +50,8 @@ pub struct Private {
     pub min_privacy: Option<Privacy>,
     /// The fewest other sites among which it lets its terms be summed.
     pub min_peers: Option<u32>,
+    /// Whether it takes part only where masks are bound to the orders, among at least one other site.
+    pub bound_masks: bool,
 }
 
 /// A site's limits and prices with every default filled in: the numbers that it acts on.

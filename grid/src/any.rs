@@ -52,7 +52,10 @@ impl AnyModel {
 
     /// `settings`, each with its site's name and bus.
     pub fn named(&self, settings: &[Settings]) -> Vec<SiteSettings> {
-        Place::named(self.sites(), settings)
+        match self {
+            Self::Paper(model) => model.grid().named(settings),
+            Self::Detailed(model) => model.grid().named(settings),
+        }
     }
 
     /// The terms of one site that need no evaluation, which is enough for its default limits.
@@ -60,6 +63,15 @@ impl AnyModel {
         match self {
             Self::Paper(model) => paper::public_terms(model.grid()),
             Self::Detailed(model) => model.public_terms(site),
+        }
+    }
+
+    /// An `earlier` model in place of this one if their grids are equal, so that its groundwork serves again.
+    #[must_use]
+    pub fn reusing(self, earlier: &Self) -> Self {
+        match (&self, earlier) {
+            (Self::Paper(new), Self::Paper(old)) if new.grid() == old.grid() => earlier.clone(),
+            _ => self,
         }
     }
 

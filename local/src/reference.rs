@@ -62,6 +62,7 @@ fn fit(study: &Study, reference: &[Settings]) -> Result<Vec<CostModel>> {
             reference: Some(x.into()),
             gradient: Some(gradient.into()),
             curvature: curvature.as_slice().to_vec(),
+            weights: Vec::new(),
         }
     };
     Ok(reference.iter().zip(&here.gradient).enumerate().map(model).collect())

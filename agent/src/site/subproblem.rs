@@ -76,7 +76,7 @@ impl Subproblem {
         let (linear, curvature, floor) = if order.shaping_only {
             (Vector4::zeros(), Matrix4::zeros(), SHAPING_CURVATURE)
         } else {
-            (cost.gradient_at(u) + facts.price, cost.curvature(), LEAST_CURVATURE)
+            (cost.gradient_at(u) + facts.price, cost.curvature_at(u), LEAST_CURVATURE)
         };
         let (radius, shaping_radius) = (order.radius, order.shaping_radius);
         let trust = size(u).component_mul(&Vector4::new(radius, radius, shaping_radius, shaping_radius));

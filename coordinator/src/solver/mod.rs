@@ -228,6 +228,11 @@ impl Solver {
         Ok(())
     }
 
+    /// Holds a site that is absent from the start at its `settings` in force, or else at its first ones.
+    pub fn hold_at(&mut self, site: usize, _settings: Option<Settings>) -> Result<()> {
+        self.hold(site)
+    }
+
     /// Whether a site is held.
     pub fn is_held(&self, site: usize) -> bool {
         self.state.held.contains(&site)

@@ -1,6 +1,7 @@
 //! The public part of a detailed study. Per unit on `base_mva`, in seconds and radians.
 
-use gridshape_common::{Bound, Settings};
+use gridshape_common::{Bound, Settings, SiteSettings};
+use gridshape_proto::v1 as pb;
 use serde::Serialize;
 
 use crate::Place;
@@ -270,5 +271,39 @@ impl Grid {
     /// Every site's typical settings.
     pub fn typical(&self) -> Vec<Settings> {
         self.sites.iter().map(Site::typical).collect()
+    }
+
+    /// The terms of one site that need no evaluation, which is enough for its default limits.
+    pub fn public_terms(&self, site: usize) -> pb::Terms {
+        let (site, code) = (&self.sites[site], &self.requirements);
+        let typical = site.typical();
+        pb::Terms {
+            sites: self.sites.len() as u32,
+            share: Some(typical.into()),
+            unit: Some(Settings { shaping_gain: typical.damping, ..typical }.into()),
+            shortest_time: typical.shaping_time,
+            longest_time: typical.shaping_time,
+            basis_size: 0,
+            turbine_norm: 1.0,
+            even_split_cost: 1.0,
+            code: Some(pb::CodeTerms {
+                rating: site.rating,
+                output: site.output[0],
+                steady_state: code.steady_state,
+                hold: code.hold,
+                margin: code.margin,
+                support_price: None,
+            }),
+        }
+    }
+
+    /// `settings`, each with its site's name and bus, and on its rating too.
+    pub fn named(&self, settings: &[Settings]) -> Vec<SiteSettings> {
+        let name = |(site, &x): (&Site, &Settings)| {
+            let mut named = SiteSettings::new(site.place.name.clone(), site.place.bus, x);
+            named.on_rating = Some(x.on_rating(site.rating));
+            named
+        };
+        self.sites.iter().zip(settings).map(name).collect()
     }
 }

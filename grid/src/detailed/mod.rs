@@ -12,5 +12,5 @@ mod statics;
 mod system;
 
 pub use grid::{Branch, Bus, Damper, Event, Generator, Governor, Grid, Network, Requirements, Site, Step};
-pub use statics::Coupling;
 pub use model::{Fault, Instability, Model, Traces};
+pub use statics::Coupling;

@@ -103,30 +103,13 @@ impl Model {
     pub fn coupling(&self, event: Option<usize>) -> Result<Coupling> {
         let outage = event.map(|event| &self.system.outages[event]);
         let statics = Statics::new(&self.system, outage.unwrap_or(&Outage::default()));
-        Ok(statics.ok_or_else(|| Error::input("the network's equations are singular"))?.coupling(&self.system, outage))
+        Ok(statics
+            .ok_or_else(|| Error::input("the network's equations are singular"))?
+            .coupling(&self.system, outage))
     }
 
     /// The terms of one site that need no evaluation, which is enough for its default limits.
     pub fn public_terms(&self, site: usize) -> pb::Terms {
-        let (site, code) = (&self.grid().sites[site], &self.grid().requirements);
-        let typical = site.typical();
-        pb::Terms {
-            sites: self.places.len() as u32,
-            share: Some(typical.into()),
-            unit: Some(Settings { shaping_gain: typical.damping, ..typical }.into()),
-            shortest_time: typical.shaping_time,
-            longest_time: typical.shaping_time,
-            basis_size: 0,
-            turbine_norm: 1.0,
-            even_split_cost: 1.0,
-            code: Some(pb::CodeTerms {
-                rating: site.rating,
-                output: site.output[0],
-                steady_state: code.steady_state,
-                hold: code.hold,
-                margin: code.margin,
-                support_price: None,
-            }),
-        }
+        self.grid().public_terms(site)
     }
 }

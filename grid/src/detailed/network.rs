@@ -76,7 +76,8 @@ impl Network {
             by_magnitude[node].push((node, [own[0][1], own[1][1]]));
             jacobian.diagonal.push(own);
         }
-        let nodes = order.iter().map(|&bus| (buses[bus].number, (node_of[bus], buses[bus].voltage))).collect();
+        let nodes =
+            order.iter().map(|&bus| (buses[bus].number, (node_of[bus], buses[bus].voltage))).collect();
         Ok(Self { pattern, jacobian, by_magnitude, nodes })
     }
 
@@ -150,7 +151,8 @@ impl Graph {
     /// Whether eliminating a bus adds no more pairs of neighbours than it takes away.
     fn is_cheap(&self, bus: usize) -> bool {
         let neighbours = || self.rows[bus].keys();
-        let strangers = |&i: &usize| neighbours().filter(|&&j| j > i && !self.rows[i].contains_key(&j)).count();
+        let strangers =
+            |&i: &usize| neighbours().filter(|&&j| j > i && !self.rows[i].contains_key(&j)).count();
         neighbours().map(strangers).sum::<usize>() <= neighbours().len()
     }
 

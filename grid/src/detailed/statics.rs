@@ -40,7 +40,8 @@ impl Statics {
         outage.cuts.iter().filter(|cut| cut.released).for_each(|cut| held[cut.node] = false);
         let (factors, _) = system.factor(&held, |k| runs[k].then_some(1.0));
         let running: Vec<usize> = (0..runs.len()).filter(|&k| runs[k]).collect();
-        let mut buses: Vec<_> = running.iter().map(|&k| (system.devices[k].bus, system.devices[k].node)).collect();
+        let mut buses: Vec<_> =
+            running.iter().map(|&k| (system.devices[k].bus, system.devices[k].node)).collect();
         buses.sort_unstable();
         buses.dedup();
         let statics = Self { factors, held, running, buses };
@@ -95,7 +96,8 @@ impl Statics {
         let append = |rows: &mut [Vec<f64>], x: &[Pair], width: usize| {
             for (row, &k) in rows.iter_mut().zip(&self.running) {
                 let device = &system.devices[k];
-                let ([by_angle, by_size], [angle, size]) = (device.drive(self.held[device.node]), x[device.node]);
+                let ([by_angle, by_size], [angle, size]) =
+                    (device.drive(self.held[device.node]), x[device.node]);
                 row.extend(&(angle * by_angle + size * by_size).re[..width]);
             }
         };

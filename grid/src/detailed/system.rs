@@ -137,7 +137,8 @@ impl System {
             let short_circuit = voltage * voltage / reactance;
             Device { bus, node, output, stiffness: reactive + short_circuit, short_circuit, holds_voltage }
         };
-        let generators = grid.generators.iter().map(|g| device(g.bus, g.output, g.reactance, g.holds_voltage));
+        let generators =
+            grid.generators.iter().map(|g| device(g.bus, g.output, g.reactance, g.holds_voltage));
         let sites = grid.sites.iter().map(|site| device(site.place.bus, site.output, site.reactance, false));
         let devices: Vec<Device> = generators.chain(sites).collect();
         let (mut at_node, mut held) = (BTreeMap::<_, Vec<_>>::new(), vec![false; network.pattern.nodes()]);
@@ -154,7 +155,8 @@ impl System {
     fn outage(&self, event: &Event, named: &HashMap<&str, usize>) -> Outage {
         let mut cuts = BTreeMap::<usize, Cut>::new();
         for k in event.trips.iter().map(|name| named[name.as_str()]) {
-            let (cut, output) = (cuts.entry(self.devices[k].node).or_default(), self.grid.generators[k].output);
+            let (cut, output) =
+                (cuts.entry(self.devices[k].node).or_default(), self.grid.generators[k].output);
             cut.tripped.push(k);
             cut.loss = [cut.loss[0] + output[0], cut.loss[1] + output[1]];
         }
@@ -162,7 +164,8 @@ impl System {
             cuts.entry(self.network.node(step.bus).0).or_default().loss[0] += step.power;
         }
         let place = |(node, cut): (usize, Cut)| {
-            let released = self.held[node] && self.left_at(node, &cut).all(|k| !self.devices[k].holds_voltage);
+            let released =
+                self.held[node] && self.left_at(node, &cut).all(|k| !self.devices[k].holds_voltage);
             Cut { node, released, ..cut }
         };
         Outage { cuts: cuts.into_iter().map(place).collect() }
@@ -189,9 +192,12 @@ impl System {
             let (admittance, give) = match self.grid.generators.get(k) {
                 Some(machine) => (
                     machine.governors.iter().fold(s * machine.inertia + machine.damping, |sum, governor| {
-                        sum + polynomial(&governor.numerator, s) * polynomial(&governor.denominator, s).recip()
+                        sum + polynomial(&governor.numerator, s)
+                            * polynomial(&governor.denominator, s).recip()
                     }),
-                    machine.damper.map_or(Lanes::ZERO, |damper| (s * damper.damping + damper.stiffness).recip()),
+                    machine
+                        .damper
+                        .map_or(Lanes::ZERO, |damper| (s * damper.damping + damper.stiffness).recip()),
                 ),
                 None => (site_admittance(settings[k - self.first_site()], s), Lanes::ZERO),
             };
@@ -224,9 +230,11 @@ impl System {
     pub fn fastest_rate(&self, settings: &[Settings]) -> f64 {
         let rate = |(k, device): (usize, &Device)| {
             let (inertia, damping, other) = match self.grid.generators.get(k) {
-                Some(g) => {
-                    (g.inertia, g.damping, g.damper.map_or(0.0, |d| (d.stiffness + device.stiffness) / d.damping))
-                }
+                Some(g) => (
+                    g.inertia,
+                    g.damping,
+                    g.damper.map_or(0.0, |d| (d.stiffness + device.stiffness) / d.damping),
+                ),
                 None => {
                     let x = settings[k - self.first_site()];
                     (x.inertia, x.damping, x.shaping_time.recip())
