@@ -1,6 +1,7 @@
 //! A model of either kind, as far as a run needs to know it.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use gridshape_common::{Result, Settings, SiteSettings};
 use gridshape_proto::v1 as pb;
@@ -71,7 +72,15 @@ impl AnyModel {
     pub fn reusing(self, earlier: &Self) -> Self {
         match (&self, earlier) {
             (Self::Paper(new), Self::Paper(old)) if new.grid() == old.grid() => earlier.clone(),
+            (Self::Detailed(new), Self::Detailed(old)) if new.grid() == old.grid() => earlier.clone(),
             _ => self,
+        }
+    }
+
+    /// From now on, a long evaluation ends with an error once `stop` is set.
+    pub fn watch(&self, stop: Arc<AtomicBool>) {
+        if let Self::Detailed(model) = self {
+            model.watch(stop);
         }
     }
 

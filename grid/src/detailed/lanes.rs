@@ -28,6 +28,10 @@ pub fn dot(a: &Reals, b: &Reals) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
+pub fn product(a: &Reals, b: &Reals) -> Reals {
+    from_fn(|k| a[k] * b[k])
+}
+
 impl Lanes {
     pub const ZERO: Self = Self::real(0.0);
     pub const ONE: Self = Self::real(1.0);
@@ -48,11 +52,6 @@ impl Lanes {
     }
 
     #[inline(always)]
-    pub fn set(&mut self, lane: usize, value: c64) {
-        (self.re[lane], self.im[lane]) = (value.re, value.im);
-    }
-
-    #[inline(always)]
     pub fn conj(mut self) -> Self {
         for k in 0..LANES {
             self.im[k] = -self.im[k];
@@ -61,8 +60,8 @@ impl Lanes {
     }
 
     /// Each lane's angle, from −π to π.
-    pub fn phases(&self) -> [f32; LANES] {
-        from_fn(|k| self.im[k].atan2(self.re[k]) as f32)
+    pub fn phases(&self) -> Reals {
+        from_fn(|k| self.im[k].atan2(self.re[k]))
     }
 }
 
@@ -88,7 +87,6 @@ operator!(Add, add, Lanes, |a, b, k| (a.re[k] + b.re[k], a.im[k] + b.im[k]));
 operator!(Sub, sub, Lanes, |a, b, k| (a.re[k] - b.re[k], a.im[k] - b.im[k]));
 operator!(Add, add, f64, |a, b, k| (a.re[k] + b, a.im[k]));
 operator!(Mul, mul, f64, |a, b, k| (a.re[k] * b, a.im[k] * b));
-operator!(Mul, mul, c64, |a, b, k| (a.re[k] * b.re - a.im[k] * b.im, a.re[k] * b.im + a.im[k] * b.re));
 operator!(Mul, mul, Lanes, |a, b, k| (
     a.re[k] * b.re[k] - a.im[k] * b.im[k],
     a.re[k] * b.im[k] + a.im[k] * b.re[k]
@@ -159,13 +157,6 @@ impl Factor<Lanes> for f64 {
             total.im[k] = (-self).mul_add(x.im[k], total.im[k]);
         }
         total
-    }
-}
-
-impl Factor<Lanes> for c64 {
-    #[inline(always)]
-    fn less(&self, x: &Lanes, total: Lanes) -> Lanes {
-        Lanes { re: [self.re; LANES], im: [self.im; LANES] }.less(x, total)
     }
 }
 

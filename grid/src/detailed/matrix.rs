@@ -2,9 +2,9 @@
 
 use std::ops::{Index, IndexMut};
 
-use faer::{MatRef, c64};
+use super::lanes::{Factor, Field, Lanes, Reals, vectorised};
 
-use super::lanes::{Factor, Field, Lanes, vectorised};
+const STRIP: usize = 4;
 
 /// Stored row by row.
 #[derive(Clone, Debug, Default)]
@@ -35,8 +35,8 @@ impl Matrix {
         self.rows
     }
 
-    pub fn columns(&self) -> usize {
-        self.columns
+    pub fn entries(&self) -> &[Lanes] {
+        &self.entries
     }
 
     #[inline(always)]
@@ -44,34 +44,68 @@ impl Matrix {
         &self.entries[i * self.columns..][..self.columns]
     }
 
-    /// Sets the matrix of one frequency.
-    pub fn set_lane(&mut self, lane: usize, values: MatRef<c64>) {
-        for (i, row) in self.entries.chunks_exact_mut(self.columns.max(1)).enumerate() {
-            for (j, entry) in row.iter_mut().enumerate() {
-                entry.set(lane, values[(i, j)]);
-            }
-        }
+    pub fn column(&self, j: usize) -> Vec<Lanes> {
+        (0..self.rows).map(|i| self[(i, j)]).collect()
     }
 
     /// `self − left · right`.
-    pub fn less_product(mut self, left: &Self, right: &Self) -> Self {
+    pub fn less_product(self, left: &Self, right: &Self) -> Self {
+        self.less_sum(
+            right,
+            #[inline(always)]
+            |i, k| left[(i, k)],
+        )
+    }
+
+    /// `self · right`.
+    pub fn product(&self, right: &Self) -> Self {
+        Self::zeros(self.rows, right.columns).less_sum(
+            right,
+            #[inline(always)]
+            |i, k| -self[(i, k)],
+        )
+    }
+
+    /// `selfᴴ · right`.
+    pub fn adjoint_product(&self, right: &Self) -> Self {
+        Self::zeros(self.columns, right.columns).less_sum(
+            right,
+            #[inline(always)]
+            |i, k| -self[(k, i)].conj(),
+        )
+    }
+
+    /// Takes from each row `i` every row `k` of `right`, times `factor(i, k)`.
+    fn less_sum(mut self, right: &Self, factor: impl Fn(usize, usize) -> Lanes) -> Self {
         vectorised(
             #[inline(always)]
             || {
-                for i in 0..self.rows {
-                    let out = &mut self.entries[i * self.columns..][..self.columns];
-                    for (k, factor) in left.row(i).iter().enumerate() {
-                        subtract(out, factor, right.row(k));
+                // A few rows of `right` at a time stay in the nearest cache, and each entry is stored once for them.
+                for first in (0..right.rows).step_by(STRIP) {
+                    for i in 0..self.rows {
+                        let out = &mut self.entries[i * self.columns..][..self.columns];
+                        if first + STRIP > right.rows {
+                            for k in first..right.rows {
+                                subtract(out, &factor(i, k), right.row(k));
+                            }
+                            continue;
+                        }
+                        let mut strip = [(Lanes::ZERO, &[][..]); STRIP];
+                        for (k, part) in strip.iter_mut().enumerate() {
+                            *part = (factor(i, first + k), &right.row(first + k)[..out.len()]);
+                        }
+                        for (j, out) in out.iter_mut().enumerate() {
+                            let mut total = *out;
+                            for (factor, row) in &strip {
+                                total = factor.less(&row[j], total);
+                            }
+                            *out = total;
+                        }
                     }
                 }
             },
         );
         self
-    }
-
-    /// `−self · right`.
-    pub fn negated_product(&self, right: &Self) -> Self {
-        Self::zeros(self.rows, right.columns).less_product(self, right)
     }
 
     /// `self · column`.
@@ -148,7 +182,25 @@ fn subtract(out: &mut [Lanes], factor: &Lanes, row: &[Lanes]) {
 
 /// The sum of the products.
 pub fn inner(a: &[Lanes], b: &[Lanes]) -> Lanes {
-    a.iter().zip(b).fold(Lanes::ZERO, |sum, (a, b)| sum + *a * *b)
+    sum_of_products(a.iter().copied().zip(b.iter().copied()))
+}
+
+pub fn sum_of_products(pairs: impl Iterator<Item = (Lanes, Lanes)>) -> Lanes {
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut total = Lanes::ZERO;
+            for (a, b) in pairs {
+                total = a.less(&b, total);
+            }
+            -total
+        },
+    )
+}
+
+/// The sum of the squared magnitudes.
+pub fn squares(values: &[Lanes]) -> Reals {
+    sum_of_products(values.iter().map(|value| (value.conj(), *value))).re
 }
 
 impl Index<(usize, usize)> for Matrix {

@@ -4,14 +4,12 @@
 //! sparse LU would exchange rows, and so could neither factor eight frequencies in step nor give pivots that are
 //! continuous in frequency, which the test of stability follows.
 
-use faer::c64;
-
 use super::lanes::{Factor, Field, Lanes, vectorised};
 
 /// Rows: real and reactive power. Columns: angle and relative magnitude.
 pub type Block<T> = [[T; 2]; 2];
 
-/// Eight right-hand sides, or solutions, at one node.
+/// A right-hand side, or a solution, at one node.
 pub type Pair = [Lanes; 2];
 
 #[inline(always)]
@@ -166,37 +164,35 @@ impl<T: Copy> Blocks<T> {
     }
 }
 
-impl Blocks<Lanes> {
-    pub fn lane(&self, lane: usize) -> Blocks<c64> {
-        self.map(|entry| entry.get(lane))
-    }
-}
-
 impl<T: Factor<Lanes>> Blocks<T> {
-    /// Overwrites the right-hand sides with the solutions, given the factors.
-    pub fn solve(&self, pattern: &Pattern, x: &mut [Pair]) {
+    /// Overwrites right-hand sides with their solutions, given the factors. A node's `width` of them are adjacent.
+    pub fn solve(&self, pattern: &Pattern, x: &mut [Pair], width: usize) {
         vectorised(
             #[inline(always)]
             || {
-                for node in 0..x.len() {
-                    let own = x[node];
-                    // A right-hand side at a few buses stays zero off their paths to the last node.
-                    if own == [Lanes::ZERO; 2] {
-                        continue;
+                for node in 0..pattern.nodes() {
+                    for column in 0..width {
+                        let own = x[node * width + column];
+                        // A right-hand side at a few buses stays zero off their paths to the last node.
+                        if own == [Lanes::ZERO; 2] {
+                            continue;
+                        }
+                        for place in pattern.span(node) {
+                            let other = &mut x[pattern.node_at(place) * width + column];
+                            *other = less(*other, &self.lower[place], &own);
+                        }
+                        let negated = less([Lanes::ZERO; 2], &self.diagonal[node], &own);
+                        x[node * width + column] = [-negated[0], -negated[1]];
                     }
-                    for place in pattern.span(node) {
-                        let other = &mut x[pattern.node_at(place)];
-                        *other = less(*other, &self.lower[place], &own);
-                    }
-                    let negated = less([Lanes::ZERO; 2], &self.diagonal[node], &own);
-                    x[node] = [-negated[0], -negated[1]];
                 }
-                for node in (0..x.len()).rev() {
-                    let mut own = x[node];
-                    for place in pattern.span(node) {
-                        own = less(own, &self.upper[place], &x[pattern.node_at(place)]);
+                for node in (0..pattern.nodes()).rev() {
+                    for column in 0..width {
+                        let mut own = x[node * width + column];
+                        for place in pattern.span(node) {
+                            own = less(own, &self.upper[place], &x[pattern.node_at(place) * width + column]);
+                        }
+                        x[node * width + column] = own;
                     }
-                    x[node] = own;
                 }
             },
         );

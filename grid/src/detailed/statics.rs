@@ -35,9 +35,7 @@ pub struct Statics {
 impl Statics {
     /// `None` if its equations are singular.
     pub fn new(system: &System, outage: &Outage) -> Option<Self> {
-        let (mut held, mut runs) = (system.held.clone(), vec![true; system.devices.len()]);
-        outage.tripped().for_each(|k| runs[k] = false);
-        outage.cuts.iter().filter(|cut| cut.released).for_each(|cut| held[cut.node] = false);
+        let (held, runs) = system.after(outage);
         let (factors, _) = system.factor(&held, |k| runs[k].then_some(1.0));
         let running: Vec<usize> = (0..runs.len()).filter(|&k| runs[k]).collect();
         let mut buses: Vec<_> =
@@ -60,7 +58,7 @@ impl Statics {
             x[device.node][0] += power;
             x[device.node][1] += power * device.slant();
         }
-        self.factors.solve(&system.network.pattern, &mut x);
+        self.factors.solve(&system.network.pattern, &mut x, 1);
         x
     }
 
@@ -70,22 +68,19 @@ impl Statics {
         self.buses.iter().map(|&(_, node)| x[node][0]).collect()
     }
 
-    /// The weight of every device's speed in the frequency of each of these `buses`, by their indices.
-    pub fn weights(&self, system: &System, buses: &[usize]) -> Vec<Vec<f64>> {
-        let mut transposed = self.factors.clone();
+    /// The weight of every device's speed in the frequency of the bus with this index.
+    pub fn weights(&self, system: &System, bus: usize) -> Vec<f64> {
+        let (mut transposed, mut x) = (self.factors.clone(), system.zeros());
         transposed.transpose();
-        let mut all = vec![vec![0.0; system.devices.len()]; buses.len()];
-        for (buses, weights) in buses.chunks(LANES).zip(all.chunks_mut(LANES)) {
-            let mut x = system.zeros();
-            buses.iter().enumerate().for_each(|(lane, &bus)| x[self.buses[bus].1][0].re[lane] = 1.0);
-            transposed.solve(&system.network.pattern, &mut x);
-            for &k in &self.running {
-                let device = &system.devices[k];
-                let weight = (x[device.node][0] + x[device.node][1] * device.slant()) * device.stiffness;
-                weights.iter_mut().zip(weight.re).for_each(|(weights, weight)| weights[k] = weight);
-            }
+        x[self.buses[bus].1][0] = Lanes::ONE;
+        transposed.solve(&system.network.pattern, &mut x, 1);
+        let mut weights = vec![0.0; system.devices.len()];
+        for &k in &self.running {
+            let device = &system.devices[k];
+            weights[k] =
+                (x[device.node][0].re[0] + x[device.node][1].re[0] * device.slant()) * device.stiffness;
         }
-        all
+        weights
     }
 
     /// The dense matrices, for the loss of an `outage` or else for a unit loss at each device.
@@ -123,7 +118,7 @@ impl Statics {
                     (x[node][0].re[lane], x[node][1].re[lane]) = (-real, -reactive);
                 }
             }
-            self.factors.solve(&system.network.pattern, &mut x);
+            self.factors.solve(&system.network.pattern, &mut x, 1);
             append(&mut losses, &x, chunk.len());
         }
         Coupling {

@@ -67,13 +67,8 @@ pub struct Dynamics {
     pub characteristic: Lanes,
     /// Its speed by its drive, `−s / (ω₀ n)`. A site has no damper, so an injection counts as less drive.
     pub speed: Lanes,
-}
-
-impl Dynamics {
     /// Its power by its drive.
-    pub fn gain(&self) -> Lanes {
-        -(self.admittance * self.speed)
-    }
+    pub gain: Lanes,
 }
 
 /// What an event does at one node.
@@ -176,6 +171,19 @@ impl System {
         self.at_node.get(&node).into_iter().flatten().copied().filter(|k| !cut.tripped.contains(k))
     }
 
+    /// Which magnitudes are held after an `outage`, and which devices run.
+    pub fn after(&self, outage: &Outage) -> (Vec<bool>, Vec<bool>) {
+        let (mut held, mut runs) = (self.held.clone(), vec![true; self.devices.len()]);
+        outage.tripped().for_each(|k| runs[k] = false);
+        outage.cuts.iter().filter(|cut| cut.released).for_each(|cut| held[cut.node] = false);
+        (held, runs)
+    }
+
+    /// Every device's inertia.
+    pub fn inertias(&self, settings: &[Settings]) -> Vec<f64> {
+        self.grid.generators.iter().map(|g| g.inertia).chain(settings.iter().map(|x| x.inertia)).collect()
+    }
+
     pub fn first_site(&self) -> usize {
         self.grid.generators.len()
     }
@@ -202,7 +210,8 @@ impl System {
                 None => (site_admittance(settings[k - self.first_site()], s), Lanes::ZERO),
             };
             let characteristic = turning * admittance * (give * device.stiffness + 1.0) + device.stiffness;
-            Dynamics { admittance, characteristic, speed: -(turning * characteristic.recip()) }
+            let speed = -(turning * characteristic.recip());
+            Dynamics { admittance, characteristic, speed, gain: -(admittance * speed) }
         };
         self.devices.iter().enumerate().map(dynamics).collect()
     }
