@@ -1,26 +1,45 @@
-//! The reference of a sealed run: an allocation, and each site's model of the cost around it, from public data alone.
+//! What a sealed run is given, from public data alone: a reference allocation, and each site's model of the cost.
+//!
+//! A model must be right where the sites will end, and that depends on their private numbers. So sealed runs are
+//! rehearsed with imagined ones. Each rehearsal uses the models so far and costs one Gramian, at its end. It seeks
+//! out the settings that the models flatter most, and the next fit corrects them there.
 
-use gridshape_common::{Error, Privacy, Result, Settings};
-use gridshape_coordinator::{Plan, attainable, public_terms};
-use gridshape_proto::v1::CostModel;
+mod prior;
+mod quadratic;
+mod regression;
+#[cfg(test)]
+mod tests;
+
+use gridshape_agent::{Position, Site};
+use gridshape_common::{Error, Privacy, Result, Scaling, Settings, Status};
+use gridshape_coordinator::{Plan, Solver, attainable};
+use gridshape_grid::{Cost, Model};
 use gridshape_study::{AnyStudy, Study};
-use nalgebra::{Matrix4, SymmetricEigen, Vector4};
+use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
-use rand::{RngExt, SeedableRng};
+use rayon::prelude::*;
 
 use crate::{Options, Transport, solve};
 
-/// All sites move in each sample, so this many serve any number of sites: ten times a model's unknowns in data.
-const SAMPLES: u64 = 24;
-/// How far a sample scatters each setting, as a logarithm: about as far as private limits and prices do.
-/// The curvature right at the reference says little about so long a step.
-const SPREAD: [f64; 4] = [0.7, 0.5, 0.4, 0.4];
-/// A sample's shaping gain stays below this share of its damping, so that it is passive.
-const MOST_GAIN: f64 = 0.98;
-/// Keeps the fit determined for a setting that never moves, such as a gain of zero.
-const RIDGE: f64 = 1e-2;
+/// The models are fitted anew so many times, each after so many rehearsals. Twice as many fits gain next to nothing.
+const FITS: usize = 5;
+const REHEARSALS: usize = 8;
+/// A rehearsal is sampled where it stands after this many rounds, which bounds the time that the models take.
+const MOST_ROUNDS: u64 = 300;
 
-/// The plan of a run at any privacy level. A sealed one holds its reference, computed from the public part alone.
+/// The true cost at some settings.
+struct Sample {
+    settings: Vec<Settings>,
+    cost: Cost,
+}
+
+impl Sample {
+    fn at(model: &Model, settings: Vec<Settings>) -> Result<Self> {
+        Ok(Self { cost: model.cost(&settings)?, settings })
+    }
+}
+
+/// The plan of a run at any privacy level. A sealed one holds its models, computed from the public part alone.
 pub fn plan(study: impl Into<AnyStudy>, privacy: Privacy, starts: u32, seed: u64) -> Result<Plan> {
     let mut plan = Plan::new(privacy, starts, seed);
     if privacy != Privacy::Sealed {
@@ -36,83 +55,50 @@ pub fn plan(study: impl Into<AnyStudy>, privacy: Privacy, starts: u32, seed: u64
     }
     let options = Options { transport: Transport::Memory, ..Options::default() };
     let public =
-        solve(&study.public(), &Plan::new(Privacy::Plain, starts, seed), &options, &mut |_| {})?.allocation;
-    let reference: Vec<Settings> = public.sites.iter().map(|site| site.settings).collect();
-    (plan.models, plan.starts) = (fit(study, &reference)?, 1);
-    plan.reference_cost = public.h2_squared.unwrap_or_default();
-    plan.evaluations = public.evaluations + SAMPLES + 1;
+        solve(study.public(), &Plan::new(Privacy::Plain, starts, seed), &options, &mut |_| {})?.allocation;
+    (plan.starts, plan.evaluations) = (1, public.evaluations);
+    add_models(&mut plan, study, public.sites.iter().map(|site| site.settings).collect())?;
     Ok(plan)
 }
 
-/// Each site's model, with the true gradient at the `reference` and a curvature fitted to the gradients around it.
-fn fit(study: &Study, reference: &[Settings]) -> Result<Vec<CostModel>> {
-    let vector = |x: Settings| Vector4::from(x.to_array());
-    let unit = vector(public_terms(study.grid()).unit.unwrap_or_default().into());
+/// Gives a sealed `plan` both forms of each site's model: the quadratic around the `reference`, and the weights.
+fn add_models(plan: &mut Plan, study: &Study, reference: Vec<Settings>) -> Result<()> {
+    let terms = gridshape_coordinator::terms(study.model())?;
+    let scaling = Scaling::new(&terms)?;
+    let around = quadratic::surroundings(study.model(), &reference)?;
+    let reference = Sample::at(study.model(), reference)?;
+    plan.models = quadratic::fit(&reference, &around, scaling.unit().into());
+    plan.reference_cost = reference.cost.h2_squared;
+
+    let mut samples: Vec<Sample> = std::iter::once(reference).chain(around).collect();
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
-    let samples: Vec<Vec<Settings>> = (0..SAMPLES).map(|_| sample(reference, &mut rng)).collect();
-    let costs = samples.iter().map(|sample| study.model().cost(sample)).collect::<Result<Vec<_>>>()?;
-    let here = study.model().cost(reference)?;
-    let model = |(site, (&x, &gradient)): (usize, (&Settings, &Settings))| {
-        let secants = samples.iter().zip(&costs).map(|(sample, cost)| {
-            let step = (vector(sample[site]) - vector(x)).component_div(&unit);
-            (step, (vector(cost.gradient[site]) - vector(gradient)).component_mul(&unit))
-        });
-        let curvature = curvature(secants).component_div(&(unit * unit.transpose()));
-        CostModel {
-            reference: Some(x.into()),
-            gradient: Some(gradient.into()),
-            curvature: curvature.as_slice().to_vec(),
-            weights: Vec::new(),
+    for _ in 0..FITS {
+        let imagined: Vec<Vec<Position>> =
+            (0..REHEARSALS).map(|_| prior::imagine(&terms, &mut rng)).collect();
+        let fresh = Solver::new(study.model().clone(), plan)?;
+        samples.par_extend(imagined.par_iter().filter_map(|sites| rehearse(study, &fresh, sites)));
+        // If a fit breaks down, the models stay as they were.
+        for (model, weights) in
+            plan.models.iter_mut().zip(regression::fit(&samples, &scaling).unwrap_or_default())
+        {
+            model.weights = weights;
         }
-    };
-    Ok(reference.iter().zip(&here.gradient).enumerate().map(model).collect())
-}
-
-/// Passive settings around the `reference`, with its totals of inertia and damping.
-fn sample(reference: &[Settings], rng: &mut Xoshiro256PlusPlus) -> Vec<Settings> {
-    let factors: Vec<[f64; 4]> =
-        reference.iter().map(|_| SPREAD.map(|spread| rng.random_range(-spread..spread).exp())).collect();
-    let mean = |k: usize| {
-        let weights = || reference.iter().map(|x| x.to_array()[k]);
-        weights().zip(&factors).map(|(weight, factor)| weight * factor[k]).sum::<f64>()
-            / weights().sum::<f64>()
-    };
-    let means = [mean(0), mean(1), 1.0, 1.0];
-    let scatter = |(x, factor): (&Settings, &[f64; 4])| {
-        let mut moved = Settings::from(std::array::from_fn(|k| x.to_array()[k] * factor[k] / means[k]));
-        moved.shaping_gain = (moved.shaping_gain * moved.damping / x.damping).min(MOST_GAIN * moved.damping);
-        moved
-    };
-    reference.iter().zip(&factors).map(scatter).collect()
-}
-
-/// The symmetric `H` that best maps each step to its change of gradient, with its eigenvalues' magnitudes.
-///
-/// The normal equations are `H Y + Y H = G + Gᵀ`, with `Y = Σ step stepᵀ` and `G = Σ change stepᵀ`.
-fn curvature(secants: impl Iterator<Item = (Vector4<f64>, Vector4<f64>)>) -> Matrix4<f64> {
-    let (mut y, mut g) = (Matrix4::identity() * RIDGE, Matrix4::zeros());
-    for (step, change) in secants {
-        y += step * step.transpose();
-        g += change * step.transpose();
     }
-    let SymmetricEigen { eigenvectors: q, eigenvalues: values } = y.symmetric_eigen();
-    let rotated =
-        (q.transpose() * (g + g.transpose()) * q).map_with_location(|a, b, x| x / (values[a] + values[b]));
-    let mut fitted = (q * rotated * q.transpose()).symmetric_eigen();
-    fitted.eigenvalues = fitted.eigenvalues.abs();
-    fitted.recompose()
+    plan.evaluations += (samples.len() + FITS) as u64;
+    Ok(())
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_fit_recovers_the_curvature_of_a_quadratic() {
-        let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
-        let root = Matrix4::from_fn(|_, _| rng.random_range(-1.0..1.0));
-        let truth = root * root.transpose();
-        let steps = (0..SAMPLES).map(|_| Vector4::from_fn(|_, _| rng.random_range(-30.0..30.0)));
-        assert!((curvature(steps.map(|step| (step, truth * step))) - truth).amax() < 1e-4);
+/// The true cost where sites with these imagined `positions` end, in the run that `fresh` is about to make.
+/// There is none if their numbers allow no allocation.
+fn rehearse(study: &Study, fresh: &Solver, positions: &[Position]) -> Option<Sample> {
+    let mut solver = Solver::resume(study.model().clone(), fresh.state().clone());
+    let site = |position: &Position| Site::new(fresh.terms(), position).ok();
+    let mut sites: Vec<Site> = positions.iter().map(site).collect::<Option<_>>()?;
+    while solver.outcome().is_none() && solver.progress().rounds < MOST_ROUNDS {
+        let answers: Vec<_> =
+            (0..).zip(&mut sites).map(|(k, site)| site.answer(&solver.round(k)).ok()).collect();
+        solver.absorb(&answers).ok()?;
     }
+    solver.outcome().is_none_or(|outcome| outcome.allocation.status != Status::Infeasible).then_some(())?;
+    Sample::at(study.model(), sites.iter().map(|site| site.settings(0)).collect::<Option<_>>()?).ok()
 }
