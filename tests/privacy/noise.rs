@@ -1,4 +1,4 @@
-//! Differential privacy in a solve and in a deployment.
+//! Differential privacy in a solve.
 
 use std::collections::HashMap;
 
@@ -10,8 +10,6 @@ use gridshape_proto::v1::Answer;
 use gridshape_study::Study;
 
 use super::{Desk, PRICED, findings, with_noise, within};
-use crate::deployment::rig::Rig;
-use crate::process::all_exit;
 
 #[test]
 fn only_a_seed_repeats_a_noisy_solve() {
@@ -75,23 +73,4 @@ fn different_true_numbers_with_equal_perturbed_ones_send_the_same_messages() {
     assert!(answers(&studies[0], firsts[&protected(&second)]) == answers(&studies[1], second));
     let [bare, other] = studies.each_ref().map(|study| answers(study, study.private()[0].resolve(&terms)));
     assert!(bare != other, "without noise the two can be told apart");
-}
-
-#[test]
-fn a_deployed_site_draws_once_until_its_numbers_change() {
-    let rig = Rig::new(&with_noise(PRICED, "{ epsilon = 8.0 }"), "masked");
-    let run = || {
-        let mut parties: Vec<_> =
-            rig.sites.iter().map(|site| rig.start(&format!("agent run/sites/{site} --fresh"))).collect();
-        parties.push(rig.coordinator("--fresh"));
-        all_exit(&mut parties, 0);
-        assert!(parties[0].log().contains("epsilon_spent"));
-        let spent =
-            |site: &str| rig.json(&format!("run/sites/{site}/noise.json")).unwrap()["epsilon_spent"].as_f64();
-        (rig.result().unwrap()["sites"].take(), [spent("north").unwrap(), spent("south").unwrap()])
-    };
-    let first = run();
-    assert_eq!((&run(), first.1), (&first, [8.0, 8.0]));
-    rig.edit("run/sites/north/site.toml", "0.07", "0.08");
-    assert_eq!(run().1, [16.0, 8.0]);
 }

@@ -158,5 +158,15 @@ fn a_ledger_of_format_1_serves_its_draw_and_keeps_it_when_it_grows() {
         assert_eq!(folder.act(&site, &scaled(terms, times)).unwrap().high.inertia, first.high.inertia);
     }
     assert_eq!((folder.act(&stored_site().0, &terms).unwrap(), folder.spent()), (first, 12.0));
-    fs::write("/tmp/privacy/format-2.json", folder.text()).unwrap();
+}
+
+#[test]
+fn a_ledger_of_format_2_serves_each_of_its_draws() {
+    let (folder, (mut site, terms)) = (Folder::with(include_str!("format-2.json")), stored_site());
+    assert_eq!(folder.act(&site, &terms).unwrap().price.damping, 0.07014596462249756);
+    site.price.damping = 0.08;
+    let found = folder.act(&site, &scaled(terms, 2.2)).unwrap();
+    assert_eq!([found.price.inertia, found.price.damping], [0.10800695419311523, 0.08002710342407227]);
+    assert!((found.high.damping - 2.0 * 70.5347900390625).abs() < 1e-12, "{found:?}");
+    assert_eq!(folder.text(), include_str!("format-2.json"));
 }
