@@ -55,6 +55,9 @@ pub fn load(path: impl AsRef<Path>) -> Result<AnyStudy> {
 
 /// Plays the curious coordinator on the `transcript` of a run of a paper study, and scores what it learns.
 pub fn audit(study: &AnyStudy, transcript: impl AsRef<Path>, options: &AuditOptions) -> Result<Audit> {
-    let AnyStudy::Paper(study) = study else { return Err(Error::input("an audit takes a paper study")) };
-    gridshape_audit::audit(study, &Transcript::read(transcript.as_ref())?, options)
+    gridshape_audit::audit(
+        gridshape_audit::auditable(study)?,
+        &Transcript::read(transcript.as_ref())?,
+        options,
+    )
 }

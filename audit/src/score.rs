@@ -5,9 +5,13 @@ use gridshape_agent::noise::Noise;
 use gridshape_common::Settings;
 use serde::Serialize;
 
+use super::SiteAudit;
 use super::attack::Estimate;
 use super::attack::numbers::{self, PRICES};
 
+/// An estimate within this share of a price exposes it; and within this share, any other number.
+const PRICE_TOLERANCE: f64 = 0.05;
+const TOLERANCE: f64 = 0.01;
 /// A number smaller than this share of its natural size is judged as if it were that large.
 const SMALL: f64 = 1e-3;
 /// A setting this near to a limit, in shares, rests on it.
@@ -48,6 +52,8 @@ pub struct Finding {
     pub exposed: bool,
     /// Whether it is a secret to which the estimate is nearer than the guess.
     pub beats_guess: bool,
+    /// For a secret price, how often a blind draw hits it: one between zero and the dearest of the audited sites'.
+    pub chance: Option<f64>,
 }
 
 /// A count of the secrets of one kind.
@@ -76,6 +82,8 @@ pub struct Tally {
     pub settings: Count,
     /// The share of the secret prices and limits that is exposed.
     pub leakage: f64,
+    /// How many of the secret prices blind draws would expose, on average.
+    pub prices_by_chance: f64,
 }
 
 impl Tally {
@@ -97,6 +105,7 @@ impl Tally {
             binding_limits: count(|f| f.binds),
             settings: count(|f| f.kind == Kind::Setting),
             leakage: private.exposed as f64 / private.secrets.max(1) as f64,
+            prices_by_chance: findings.filter_map(|f| f.chance).fold(0.0, |sum, chance| sum + chance),
         }
     }
 }
@@ -138,7 +147,7 @@ fn judge(
     size: f64,
 ) -> Finding {
     let estimate = estimate.filter(|x| x.is_finite());
-    let tolerance = if kind == Kind::Price { 0.05 } else { 0.01 };
+    let tolerance = if kind == Kind::Price { PRICE_TOLERANCE } else { TOLERANCE };
     let error = |x: f64| truth.map(|truth| (x - truth).abs() / truth.abs().max(SMALL * size));
     let missed_by = error(guess).filter(|&error| error > tolerance);
     let errors = estimate.and_then(error).zip(missed_by);
@@ -152,5 +161,41 @@ fn judge(
         secret: missed_by.is_some(),
         exposed: errors.is_some_and(|(error, _)| error <= tolerance),
         beats_guess: errors.is_some_and(|(error, missed_by)| error < missed_by),
+        chance: None,
+    }
+}
+
+/// Gives each secret price of these `sites` its chance.
+pub fn add_chances(sites: &mut [SiteAudit]) {
+    for k in 0..PRICES {
+        let prices = || sites.iter().filter_map(|site| site.recovered[k].truth);
+        let range = [prices().fold(0.0, f64::min), prices().fold(0.0, f64::max)];
+        for price in sites.iter_mut().map(|site| &mut site.recovered[k]).filter(|price| price.secret) {
+            price.chance = price.truth.map(|truth| chance(truth, range));
+        }
+    }
+}
+
+/// The share of a range that exposes the price `truth`, which lies in it.
+fn chance(truth: f64, [low, high]: [f64; 2]) -> f64 {
+    let reach = PRICE_TOLERANCE * truth.abs();
+    ((truth + reach).min(high) - (truth - reach).max(low)) / (high - low)
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::Xoshiro256PlusPlus;
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn the_chance_of_a_price_is_how_often_blind_draws_expose_it() {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+        for truth in [0.3, 0.2, 0.04, -0.1] {
+            let draws = (0..20_000).map(|_| Some(rng.random_range(-0.1..0.3)));
+            let hits = draws.filter(|&x| judge(String::new(), Kind::Price, Some(truth), x, 0.0, 1.0).exposed);
+            assert!((hits.count() as f64 / 2e4 - chance(truth, [-0.1, 0.3])).abs() < 0.004, "{truth}");
+        }
     }
 }

@@ -1,9 +1,9 @@
 //! What public data say of a transcript: whose it is, which start won, and where it falls short.
 
 use gridshape_common::replies::Standing;
-use gridshape_common::{Error, Privacy, Result, Scaling, Settings, masks, text};
+use gridshape_common::{Error, Privacy, Result, Scaling, Settings, masks};
 use gridshape_coordinator::transcript::Header;
-use gridshape_grid::{Grid, Model};
+use gridshape_grid::Model;
 use gridshape_proto::v1::{Terms, task::Order};
 
 use super::attack::{self, MOST_FITTED};
@@ -11,23 +11,6 @@ use super::evidence::{Evidence, Step};
 
 /// The same study gives the same terms to this precision on any machine.
 const SAME: f64 = 1e-7;
-
-/// Which sites belong to `operator`. A site with no operator stands for itself.
-pub fn colluders(grid: &Grid, operator: Option<&str>) -> Result<Vec<bool>> {
-    let owners = || grid.sites.iter().map(|site| site.operator.as_deref().unwrap_or(&site.name));
-    let colluding: Vec<bool> = owners().map(|owner| Some(owner) == operator).collect();
-    match operator {
-        Some(name) if !colluding.contains(&true) => {
-            Err(Error::input(format!("the study has no operator {name:?}"))
-                .remedy(format!("did you mean {:?}?", text::nearest(name, owners()).unwrap_or_default())))
-        }
-        Some(name) if !colluding.contains(&false) => {
-            Err(Error::input(format!("{name:?} runs every site, so nobody is left to audit"))
-                .remedy("leave out --with"))
-        }
-        _ => Ok(colluding),
-    }
-}
 
 /// Refuses the `header` of a run of other sites, or on another grid or specification.
 pub fn check_study(model: &Model, header: &Header) -> Result<()> {

@@ -130,13 +130,21 @@ impl Frame {
 
 /// Several charts in a row under one legend, as an SVG document.
 pub fn side_by_side(charts: &[Chart]) -> String {
-    let width: f64 = charts.iter().map(|chart| chart.size[0]).sum();
-    let (mut body, top) = legend::draw(charts.iter().flat_map(|chart| &chart.series), width);
-    let height = top + charts.iter().map(|chart| chart.size[1]).fold(0.0, f64::max);
-    let mut left = 0.0;
-    for chart in charts {
-        body += &format!(r#"<g transform="translate({left} {top})">{}</g>"#, chart.draw());
-        left += chart.size[0];
+    in_rows(charts, charts.len())
+}
+
+/// Several charts under one legend, so many `across` in each row, as an SVG document.
+pub fn in_rows(charts: &[Chart], across: usize) -> String {
+    let rows = || charts.chunks(across.max(1));
+    let width = rows().map(|row| row.iter().map(|chart| chart.size[0]).sum()).fold(0.0, f64::max);
+    let (mut body, mut height) = legend::draw(charts.iter().flat_map(|chart| &chart.series), width);
+    for row in rows() {
+        let mut left = 0.0;
+        for chart in row {
+            body += &format!(r#"<g transform="translate({left} {height})">{}</g>"#, chart.draw());
+            left += chart.size[0];
+        }
+        height += row.iter().map(|chart| chart.size[1]).fold(0.0, f64::max);
     }
     let titles: Vec<&str> = charts.iter().map(|chart| chart.title.as_str()).collect();
     format!(

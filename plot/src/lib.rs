@@ -17,7 +17,7 @@ mod style;
 mod thin;
 
 pub use axis::Axis;
-pub use chart::{Chart, side_by_side};
+pub use chart::{Chart, in_rows, side_by_side};
 pub use series::Series;
 pub use style::{Colour, Marker};
 

@@ -79,3 +79,17 @@ fn of_several_starts_the_winner_is_audited() {
         result["sites"].as_array().unwrap().iter().map(|site| &site["inertia"]).collect::<Vec<_>>()
     );
 }
+
+#[test]
+fn a_coalition_of_several_operators_bares_the_last_site_of_a_sealed_run() {
+    let desk = Desk::new(PRICED);
+    desk.solve("--privacy sealed");
+    let audit = desk.audit("--with B,=C --effort 2");
+    assert_eq!(audit, desk.audit("--with B --with =C --effort 2"));
+    assert_eq!((audit["sites"].as_array().unwrap().len(), &audit["sites"][0]["name"]), (1, &"north".into()));
+    // Only an attacker that simulates the very model of the run gets this near.
+    let found = findings(&audit, "price.").into_iter().filter(|price| within(price, 1e-3)).count();
+    assert_eq!(found, 2, "{audit:#}");
+    desk.run("audit study.toml run.jsonl --with A,B,=C").exits(2).says("nobody is left");
+    desk.run("audit study.toml run.jsonl --with A,D").exits(2).says("no operator \"D\"");
+}

@@ -1,7 +1,10 @@
 //! What each level and noise give away, as `audit` and `sweep` measure it.
 
 mod attacks;
+mod budget;
+mod detailed;
 mod noise;
+mod sealed;
 mod sweeps;
 mod transcripts;
 
@@ -57,10 +60,13 @@ impl Desk {
         run(&self.0, &words.split_whitespace().collect::<Vec<_>>())
     }
 
-    /// Solves into the transcript `run.jsonl`.
+    /// Solves into the transcript `run.jsonl`, from one start unless the `options` ask for more.
     fn solve(&self, options: &str) -> Ran {
-        self.run(&format!("solve study.toml --transport memory --transcript run.jsonl --json {options}"))
-            .exits(0)
+        let starts = if options.contains("--starts") { "" } else { "--starts 1" };
+        self.run(&format!(
+            "solve study.toml --transport memory --transcript run.jsonl --json {starts} {options}"
+        ))
+        .exits(0)
     }
 
     fn audit(&self, options: &str) -> Value {

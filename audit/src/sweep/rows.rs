@@ -1,13 +1,11 @@
 //! The table of a sweep.
 
-use gridshape_common::{Allocation, Error, Privacy, Result, Status, text};
-use gridshape_study::Study;
+use gridshape_common::{Error, Privacy, Result, Status, text};
 use serde::Serialize;
 
-use super::{Run, Sweep};
-use crate::{Count, Tally};
+use super::{RunRow, Sweep};
 
-/// The runs at one level and budget, as they concern one operator or all. Means are over the runs that converged.
+/// The runs at one level and noise, as they concern one operator or all. Means are over the runs that converged.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Row {
@@ -15,7 +13,7 @@ pub struct Row {
     pub privacy: Privacy,
     /// Each site's budget; none for no noise.
     pub epsilon: Option<f64>,
-    /// Whose secrets and spending are counted; none for all sites.
+    /// Whose secrets and spending are counted; none for all sites that do not collude.
     pub operator: Option<String>,
     /// How many runs were made.
     pub runs: usize,
@@ -37,71 +35,76 @@ pub struct Row {
     pub limits_exposed: Option<f64>,
     /// Of their settings.
     pub settings_exposed: Option<f64>,
+    /// The difference that each site hid, if the sweep set it.
+    pub difference: Option<f64>,
+    /// The share of their secret prices that blind draws would expose.
+    pub prices_by_chance: Option<f64>,
 }
 
-/// The rows of some `runs` at one level and budget, against the `best` allocation.
-pub(super) fn summarise(study: &Study, best: &Allocation, runs: &[Run]) -> Vec<Row> {
-    let mut operators: Vec<&str> =
-        study.grid().sites.iter().filter_map(|site| site.operator.as_deref()).collect();
-    operators.sort_unstable();
-    operators.dedup();
-    [None]
-        .into_iter()
-        .chain(operators.into_iter().map(Some))
-        .map(|operator| row(study, best, runs, operator))
-        .collect()
-}
+impl Row {
+    /// The row of some `runs` that differ only in their seeds.
+    pub(super) fn summing(runs: &[RunRow]) -> Self {
+        let figures = |of: fn(&RunRow) -> Option<f64>| runs.iter().filter_map(of);
+        let mean = |of| Some(figures(of).sum::<f64>() / figures(of).count() as f64).filter(|x| x.is_finite());
+        let ended = |status: Status| runs.iter().filter(|run| run.status == status).count();
+        Self {
+            privacy: runs[0].privacy,
+            epsilon: runs[0].epsilon,
+            operator: runs[0].operator.clone(),
+            runs: runs.len(),
+            infeasible: ended(Status::Infeasible),
+            not_converged: runs.len() - ended(Status::Infeasible) - ended(Status::Converged),
+            lost_optimality: mean(|run| run.lost_optimality),
+            worst_lost_optimality: figures(|run| run.lost_optimality).reduce(f64::max),
+            extra_spending: mean(|run| run.extra_spending),
+            leakage: mean(|run| run.leakage),
+            prices_exposed: mean(|run| run.prices_exposed),
+            limits_exposed: mean(|run| run.limits_exposed),
+            settings_exposed: mean(|run| run.settings_exposed),
+            difference: runs[0].difference,
+            prices_by_chance: mean(|run| run.prices_by_chance),
+        }
+    }
 
-fn row(study: &Study, best: &Allocation, runs: &[Run], operator: Option<&str>) -> Row {
-    let counted =
-        |site: usize| operator.is_none() || study.grid().sites[site].operator.as_deref() == operator;
-    let sites = || (0..study.private().len()).filter(|&site| counted(site));
-    let spending =
-        |of: &Allocation| sites().map(|k| study.private()[k].price.dot(of.sites[k].settings)).sum::<f64>();
-    let tally = |run: &Run| {
-        let audit = run.audit.as_ref()?;
-        Some(Tally::of(sites().flat_map(|site| &audit.sites[site].recovered)))
-    };
-    let converged: Vec<(&Allocation, Tally)> =
-        runs.iter().filter_map(|run| Some((&run.allocation, tally(run)?))).collect();
-    let mean = |measure: &dyn Fn(&Allocation, &Tally) -> f64| {
-        let sum: f64 = converged.iter().map(|(allocation, tally)| measure(allocation, tally)).sum();
-        Some(sum / converged.len() as f64).filter(|mean| mean.is_finite())
-    };
-    let objective = best.objective.unwrap_or_default();
-    let lost = |of: &Allocation| (of.objective.unwrap_or_default() - objective) / objective.abs();
-    let share = |count: Count| count.exposed as f64 / count.secrets.max(1) as f64;
-    let infeasible = runs.iter().filter(|run| run.allocation.status == Status::Infeasible).count();
-    Row {
-        privacy: runs[0].privacy,
-        epsilon: runs[0].epsilon,
-        operator: operator.map(str::to_owned),
-        runs: runs.len(),
-        infeasible,
-        not_converged: runs.len() - infeasible - converged.len(),
-        lost_optimality: mean(&|of, _| lost(of)),
-        worst_lost_optimality: converged
-            .iter()
-            .map(|(of, _)| lost(of))
-            .filter(|x| x.is_finite())
-            .reduce(f64::max),
-        extra_spending: mean(&|of, _| (spending(of) - spending(best)) / objective.abs()),
-        leakage: mean(&|_, tally| tally.leakage),
-        prices_exposed: mean(&|_, tally| share(tally.prices)),
-        limits_exposed: mean(&|_, tally| share(tally.limits)),
-        settings_exposed: mean(&|_, tally| share(tally.settings)),
+    /// Its noise, as a table or a plot names it.
+    pub fn noise(&self) -> String {
+        match (self.epsilon, self.difference) {
+            (None, _) => "no noise".to_owned(),
+            (Some(epsilon), None) => format!("ε {epsilon}"),
+            (Some(epsilon), Some(difference)) => format!("ε {epsilon}, Δ {difference}"),
+        }
+    }
+
+    /// Whom it concerns, as a heading.
+    pub fn subject(&self) -> String {
+        self.operator.as_ref().map_or("All sites".to_owned(), |name| format!("Operator {name}"))
     }
 }
 
 impl Sweep {
+    /// The first row of all sites together, and that of each operator.
+    pub fn subjects(&self) -> impl Iterator<Item = &Row> {
+        self.rows.iter().take_while(|row| row.epsilon.is_none() && row.privacy == self.rows[0].privacy)
+    }
+
     /// The rows, under the keys that they have in JSON.
     pub fn csv(&self) -> Result<Vec<u8>> {
-        let failed = |cause: String| Error::failure(format!("cannot write CSV: {cause}"));
-        let mut writer = csv::Writer::from_writer(Vec::new());
-        for row in &self.rows {
-            let operator = row.operator.as_deref().map(|name| text::spreadsheet_text(name).into_owned());
-            writer.serialize(Row { operator, ..row.clone() }).map_err(|error| failed(error.to_string()))?;
-        }
-        writer.into_inner().map_err(|error| failed(error.to_string()))
+        csv(self.rows.iter().map(|row| Row { operator: as_text(row.operator.as_deref()), ..row.clone() }))
     }
+
+    /// The same of the runs.
+    pub fn runs_csv(&self) -> Result<Vec<u8>> {
+        csv(self.runs.iter().map(|run| RunRow { operator: as_text(run.operator.as_deref()), ..run.clone() }))
+    }
+}
+
+fn as_text(name: Option<&str>) -> Option<String> {
+    name.map(|name| text::spreadsheet_text(name).into_owned())
+}
+
+fn csv(mut rows: impl Iterator<Item = impl Serialize>) -> Result<Vec<u8>> {
+    let failed = |cause: String| Error::failure(format!("cannot write CSV: {cause}"));
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    rows.try_for_each(|row| writer.serialize(row)).map_err(|error| failed(error.to_string()))?;
+    writer.into_inner().map_err(|error| failed(error.to_string()))
 }

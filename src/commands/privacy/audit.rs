@@ -7,7 +7,7 @@ use gridshape_audit::{self as audit, Audit, Count, Finding, Options};
 use gridshape_common::Result;
 use gridshape_common::text::significant;
 use gridshape_coordinator::transcript::Transcript;
-use gridshape_study::Study;
+use gridshape_study::AnyStudy;
 
 use crate::commands::output;
 
@@ -17,9 +17,8 @@ pub struct Args {
     study: PathBuf,
     /// What --transcript recorded of a run of it
     transcript: PathBuf,
-    /// Let this operator's sites tell the coordinator their own numbers
-    #[arg(long, value_name = "OPERATOR")]
-    with: Option<String>,
+    #[command(flatten)]
+    coalition: super::Coalition,
     /// How long to search, in units of 100,000 simulated answers
     #[arg(long, value_name = "N", default_value_t = Options::DEFAULT_EFFORT)]
     effort: u32,
@@ -32,12 +31,13 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
-    let study = Study::read(&args.study)?;
+    let study = AnyStudy::read(&args.study)?;
+    let study = audit::auditable(&study).map_err(|error| error.in_file(&args.study))?;
     let mut options = Options::default();
     options.settings =
         args.result.map(|path| study.read_result(&path)).transpose()?.map(|(settings, _)| settings);
-    (options.with, options.effort) = (args.with, args.effort);
-    let audit = audit::audit(&study, &Transcript::read(&args.transcript)?, &options)?;
+    (options.with, options.effort) = (args.coalition.list(), args.effort);
+    let audit = audit::audit(study, &Transcript::read(&args.transcript)?, &options)?;
     if args.json {
         output::print_json(&audit)?;
     } else {
@@ -68,13 +68,15 @@ fn describe(audit: &Audit) -> String {
         count("settings (to 1%)", audit.summary.settings),
     ];
     format!(
-        "{}\nA {} run, as the coordinator sees it {}. A secret is what the guess from public data misses.\n{}\n\
-         Leakage: {:.0}% of the secret prices and limits. What this audit misses is not proved hidden.\n{}",
+        "{}\nA {} run, as the coordinator sees it {}.\nA secret is what the guess from public data misses.\n{}\n\
+         Leakage: {:.0}% of the secret prices and limits.\nChance alone would expose {:.1} of the prices.\n\
+         What this audit misses is not proved hidden.\n{}",
         output::table(&secrets, 3),
         audit.privacy,
         audit.with.as_ref().map_or("alone".to_owned(), |operator| format!("with {operator}")),
         output::table(&counts, 1),
         100.0 * audit.summary.leakage,
+        audit.summary.prices_by_chance,
         audit.notes.iter().map(|note| format!("Note: {note}\n")).collect::<String>(),
     )
 }
