@@ -47,19 +47,23 @@ impl Summary {
 
     /// The findings under their headings, wrapped, with no control characters.
     pub fn lines(&self) -> Vec<String> {
-        let parts = [
+        under_headings(&[
             ("Read", &self.read),
             ("Dropped", &self.dropped),
             ("Assumed", &self.assumed),
             ("Warnings", &self.warnings),
-        ];
-        let mut lines = Vec::new();
-        for (heading, findings) in parts.into_iter().filter(|(_, findings)| !findings.is_empty()) {
-            lines.push(heading.to_owned());
-            lines.extend(findings.iter().flat_map(|finding| bullet(&printable(finding))));
-        }
-        lines
+        ])
     }
+}
+
+/// Each heading that has findings, and those under it.
+pub(crate) fn under_headings(parts: &[(&str, &[String])]) -> Vec<String> {
+    let mut lines = Vec::new();
+    for (heading, findings) in parts.iter().filter(|(_, findings)| !findings.is_empty()) {
+        lines.push(heading.to_string());
+        lines.extend(findings.iter().flat_map(|finding| bullet(&printable(finding))));
+    }
+    lines
 }
 
 fn bullet(sentence: &str) -> Vec<String> {

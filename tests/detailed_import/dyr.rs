@@ -126,3 +126,12 @@ fn a_relay_of_a_load_is_not_filed_under_a_unit() {
     says(&import.summary.dropped, "load shedding: 1 LDSHBL");
     assert_eq!(import.summary.warnings, Trial::six().import().summary.warnings);
 }
+
+#[test]
+fn a_missing_slash_loses_no_record() {
+    let grid = Trial::psse(RAW, edit(DYR, "7.5 0.0 /", "7.5 0.0")).grid();
+    assert_eq!(grid.generators, Trial::six().grid().generators);
+    says(&grid.warnings, "no closing slash. The next one is read here, and a simulator may lose it: line 2");
+    Trial::psse(RAW, edit(DYR, "0.1 0.4 /", "0.1 0.4"))
+        .refused("six.dyr:1: this record has no closing slash");
+}

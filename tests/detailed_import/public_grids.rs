@@ -10,21 +10,44 @@ use crate::support::{data, finish, python, run};
 const ACTIVSG200: [&str; 2] = ["activsg200/ACTIVSg200.RAW", "activsg200/ACTIVSg200_dynamics.dyr"];
 const NORDIC44: [&str; 2] = ["nordic44/N44_BC.raw", "nordic44/N44_BC.dyr"];
 const WECC240: [&str; 2] = ["wecc240/240busWECC_2018_PSS33.raw", "wecc240/240busWECC_2018_PSS.dyr"];
+const WECC240_V34: [&str; 2] =
+    ["wecc240-v34/240busWECC_2018_PSS_fixedshunt.raw", "wecc240-v34/240busWECC_2018_PSS_mod.dyr"];
 const BATTERIES: &str = "--sites 15,29,55,100,123,147,187 --rating 50MW --trips largest:6 --rocof 0.5Hz/s \
                          --nadir 59.5Hz --steady-state 300mHz";
 
 /// Imports public `files` into study.toml in a `folder`.
 fn import(folder: &Path, files: &[&str], options: &str) -> AnyStudy {
-    let files: Vec<String> = files.iter().map(|file| data(&format!("grids/{file}"))).collect();
+    let files: Vec<String> =
+        files.iter().map(|file| data(Path::new("grids").join(file).to_str().unwrap())).collect();
     let words = ["import", "-o", "study.toml"].into_iter().chain(files.iter().map(String::as_str));
     run(folder, &words.chain(options.split_whitespace()).collect::<Vec<_>>()).exits(0);
     AnyStudy::read(&folder.join("study.toml")).unwrap()
 }
 
+/// A DYR file as ANDES takes it, which made the reference studies: it has no IEEET2, and runs a GENSAL as a GENROU
+/// whose q axis has the d axis's X′ and T′₀.
+fn as_andes_reads(dyr: &str) -> String {
+    let record = |record: &str| match record.split_whitespace().collect::<Vec<_>>()[..] {
+        [] | [_, "'IEEET2'", ..] => String::new(),
+        [bus, "'GENSAL'", id, slow, fast, across, h, d, xd, xq, transient, ref rest @ ..] => format!(
+            "{bus} 'GENROU' {id} {slow} {fast} {slow} {across} {h} {d} {xd} {xq} {transient} {transient} {} /\n",
+            rest.join(" ")
+        ),
+        _ => format!("{record}/\n"),
+    };
+    dyr.split('/').map(record).collect()
+}
+
 #[test]
 #[ignore = "needs public grid data"]
 fn replacing_machines_gives_the_figures_of_the_reference_studies() {
-    for (name, files) in [("activsg200", ACTIVSG200), ("nordic44", NORDIC44), ("wecc240", WECC240)] {
+    let scratch = tempfile::NamedTempFile::new().unwrap();
+    let nordic = std::fs::read_to_string(data(&format!("grids/{}", NORDIC44[1]))).unwrap();
+    std::fs::write(&scratch, as_andes_reads(&nordic)).unwrap();
+    let altered = [NORDIC44[0], scratch.path().to_str().unwrap()];
+    for (name, files) in
+        [("activsg200", ACTIVSG200), ("nordic44", NORDIC44), ("nordic44", altered), ("wecc240", WECC240)]
+    {
         let folder = tempfile::tempdir().unwrap();
         let [case, best] = ["toml", "best.json"].map(|ending| data(&format!("cases/{name}-code.{ending}")));
         let reference = AnyStudy::read(case.as_ref()).unwrap();
@@ -55,7 +78,9 @@ fn replacing_machines_gives_the_figures_of_the_reference_studies() {
                     settings.map_or("typical", |_| "best"),
                     100.0 * worst
                 );
-                assert_close(&ours, &theirs, 0.05);
+                // True salient poles damp the swings better, which lowers the effort.
+                let allowed = if files == NORDIC44 && key == "h2_squared" { 0.16 } else { 0.01 };
+                assert_close(&ours, &theirs, allowed);
             }
         }
     }
@@ -65,11 +90,12 @@ fn replacing_machines_gives_the_figures_of_the_reference_studies() {
 #[ignore = "needs public grid data"]
 fn each_format_imports_and_is_judged() {
     let texas = ["activsg2000/ACTIVSg2000.RAW", "activsg2000/ACTIVSg2000_dynamics.dyr"];
-    let cases: [(&[&str], &str); 5] = [
+    let cases: [(&[&str], &str); 6] = [
         (&ACTIVSG200, BATTERIES),
         (&["activsg200/case_ACTIVSg200.m"], &format!("--typical {BATTERIES}")),
         (&["iceland/d_iceland.m"], "--sites random:5 --rating 30MW --trips largest:3"),
         (&["iceland-pandapower/iceland.json"], "--typical --sites random:5 --rating 30MW --trips largest:3"),
+        (&WECC240_V34, "--sites inverters --trips largest:1"),
         (&texas, "--sites random:10 --rating 200MW --trips largest:2"),
     ];
     for (files, options) in cases {

@@ -47,11 +47,12 @@ fn andes_loads_the_export_and_starts_at_the_studys_voltages() {
     let example = |name: &str| Path::new(env!("CARGO_MANIFEST_DIR")).join("examples").join(name);
     let public = |name: &str| PathBuf::from(data(&format!("grids/activsg200/ACTIVSg200{name}")));
     let cases = [
-        ([example("coast.raw"), example("coast.dyr")], "3,4,106", false),
-        ([example("coast.raw"), example("coast.dyr")], "102,108", true),
-        ([public(".RAW"), public("_dynamics.dyr")], "15,29,55,100,123,147,187", false),
+        ([example("coast.raw"), example("coast.dyr")], "3,4,106", false, 1e-4),
+        ([example("coast.raw"), example("coast.dyr")], "102,108", true, 1e-4),
+        // ANDES lifts the units that stand at a reactive limit to their setpoints, with or without the sites.
+        ([public(".RAW"), public("_dynamics.dyr")], "15,29,55,100,123,147,187", false, 5e-3),
     ];
-    for ([raw, dyr], sites, replace) in cases {
+    for ([raw, dyr], sites, replace, tolerance) in cases {
         let mut request = Request::new(raw);
         (request.dynamics, request.sites, request.trips) =
             (Some(dyr), sites.parse().ok(), "largest:1".parse().ok());
@@ -67,6 +68,6 @@ fn andes_loads_the_export_and_starts_at_the_studys_voltages() {
             (found["voltages"][bus.number.to_string()].as_f64().unwrap(), bus.voltage)
         };
         let (found, expected): (Vec<f64>, Vec<f64>) = grid.network.buses.iter().map(voltages).unzip();
-        assert_close(&found, &expected, 1e-3);
+        assert_close(&found, &expected, tolerance);
     }
 }

@@ -22,11 +22,11 @@ pub use self::trips::Trips;
 
 pub(crate) fn study(request: &Request, loaded: &mut Loaded, summary: &mut Summary) -> Result<DetailedStudy> {
     let base = loaded.base;
-    let requirements = code::requirements(request, base, summary)?;
     let chosen = loaded.choose_sites(request, summary)?;
     let (sites, replaced) = plants::install(request, &chosen, &mut loaded.network, base, summary)?;
     let case = &loaded.network.case;
     let events = events::list(request, &loaded.network, &replaced, base, summary)?;
+    let requirements = code::requirements(request, base, summary)?;
     dynamics::report(case, summary);
 
     let network = network::of(case, summary);

@@ -18,7 +18,7 @@ use self::stands::Stand;
 use crate::dynamics::dyr::records;
 use crate::load::is_dyr;
 use crate::read::raw::{has_header, layout};
-use crate::summary::Summary;
+use crate::summary::{Summary, short, under_headings};
 use crate::{Request, Sites};
 
 /// The names of the exported files.
@@ -120,6 +120,20 @@ fn check_formats([grid, dynamics]: [&Path; 2], raw: &str, dyr: &str) -> Result<(
 }
 
 impl Export {
+    /// Each site's unit and the warnings, wrapped for a terminal.
+    pub fn lines(&self) -> Vec<String> {
+        let describe = |unit: &SiteUnit| {
+            let place = match unit.replaces.is_empty() {
+                true => "new".into(),
+                false => format!("in place of {}", unit.replaces.join(", ")),
+            };
+            format!("{}: unit {}:{}, {} MVA, {place}.", unit.site, unit.bus, unit.id, unit.mva)
+        };
+        let units: Vec<String> = self.units.iter().map(describe).collect();
+        let heading = "Sites, each with a GENCLS and a TGOV1 record and no current limit";
+        under_headings(&[(heading, &units), ("Warnings", &self.warnings)])
+    }
+
     /// Writes `grid.raw` and `grid.dyr` into a `folder`, unless one of them is an input. Returns their paths.
     pub fn write(&self, folder: &Path) -> Result<[PathBuf; 2]> {
         let paths = NAMES.map(|name| folder.join(name));
@@ -132,7 +146,7 @@ impl Export {
 
 /// A number in a record, to ten digits, with the point that marks it as real.
 fn real(value: f64) -> String {
-    let text = crate::summary::short(value).to_string();
+    let text = short(value).to_string();
     if text.contains('.') { text } else { text + ".0" }
 }
 

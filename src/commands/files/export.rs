@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use gridshape_common::text::printable;
 use gridshape_common::{Result, Status};
-use gridshape_import::{Export, Summary, export};
+use gridshape_import::export;
 use gridshape_study::AnyStudy;
 use serde_json::json;
 
@@ -45,21 +45,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
             &json!({ "format": 1, "files": files, "units": export.units, "warnings": export.warnings }),
         )?;
     } else {
-        output::print(&printable(&format!("{}\nWrote {raw} and {dyr}.\n", account(export))))?;
+        output::print(&printable(&format!("{}\n\nWrote {raw} and {dyr}.\n", export.lines().join("\n"))))?;
     }
     Ok(ExitCode::SUCCESS)
-}
-
-fn account(export: Export) -> String {
-    let mut text = "Each site is a unit with a GENCLS and a TGOV1 record, and no current limit.\n".to_owned();
-    for unit in &export.units {
-        let place = match unit.replaces.is_empty() {
-            true => "new".into(),
-            false => format!("in place of {}", unit.replaces.join(", ")),
-        };
-        text += &format!("  {}: unit {}:{}, {} MVA, {place}\n", unit.site, unit.bus, unit.id, unit.mva);
-    }
-    let mut summary = Summary::default();
-    summary.warnings = export.warnings;
-    summary.lines().into_iter().fold(text, |text, line| text + &line + "\n")
 }

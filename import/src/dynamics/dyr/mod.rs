@@ -59,6 +59,12 @@ pub(crate) fn attach(
             listed(&contents.hidden)
         ));
     }
+    if !contents.unclosed.is_empty() {
+        summary.warnings.push(format!(
+            "A record of {name} has no closing slash. The next one is read here, and a simulator may lose it: line {}.",
+            listed(&contents.unclosed)
+        ));
+    }
     Ok(sorted.not_synchronous)
 }
 

@@ -39,6 +39,8 @@ pub(crate) struct Contents<'a> {
     pub(super) headings: Vec<usize>,
     /// The lines on which a second record follows a slash, where it is a comment.
     pub(super) hidden: Vec<usize>,
+    /// The first lines of the records that run into the next with no slash.
+    pub(super) unclosed: Vec<usize>,
 }
 
 impl<'a> Record<'a> {
@@ -172,7 +174,7 @@ pub(crate) fn read(text: &str) -> Result<Contents<'_>> {
             contents.hidden.push(number);
         }
         match open.take_if(|open| begins_record(&line) && (open.fields.len() > 2 || !begins_record(open))) {
-            Some(earlier) if begins_record(&earlier) => return Err(unclosed(&earlier)),
+            Some(earlier) if begins_record(&earlier) => contents.add_unclosed(earlier, &line)?,
             heading => contents.headings.extend(heading.map(|heading| heading.number)),
         }
         match &mut open {
@@ -194,6 +196,16 @@ pub(crate) fn read(text: &str) -> Result<Contents<'_>> {
 }
 
 impl<'a> Contents<'a> {
+    /// Adds a record that has no slash before the `next`. A simulator would lose that one, so where it is a machine or
+    /// a governor, the file does not say which grid is meant.
+    fn add_unclosed(&mut self, fields: Line<'a>, next: &Line) -> Result<()> {
+        if matches!(Record::new(next.clone(), next.number).kind, Kind::Machine(_) | Kind::Governor(_)) {
+            return Err(unclosed(&fields));
+        }
+        self.unclosed.push(fields.number);
+        self.add(fields, next.number - 1)
+    }
+
     fn add(&mut self, fields: Line<'a>, last_line: usize) -> Result<()> {
         let record = Record::new(fields, last_line);
         let mut later = record.fields.fields.iter().skip(if record.is_wrapped() { 4 } else { 2 });
