@@ -98,12 +98,15 @@ pub fn headline(verdict: &Verdict, study: &DetailedStudy) -> Notice {
         return Notice::new(Tone::Bad, REFUSAL, capital(&format!("{unstable}.")));
     }
     let (events, count) = (Events::new(study, &verdict.events), verdict.events.len());
-    let tightest = worst(verdict.requirements.iter().filter(|line| line.used.is_some()).cloned());
-    let tightest = tightest.filter(|line| line.holds == verdict.holds).map(|line| {
+    // Of what holds, the code's own bounds say most: some site is nearly always at a limit.
+    let telling = |line: &&Requirement| {
+        line.used.is_some() && if verdict.holds { line.site.is_none() } else { !line.holds }
+    };
+    let tightest = worst(verdict.requirements.iter().filter(telling).cloned()).map(|line| {
         let [found, limit] = [line.found, line.limit].map(|value| line.name.show(study.base(), value));
         let site = line.site.map(|site| format!(" of {site}")).unwrap_or_default();
         let event = line.event.map(|event| format!(" after \"{event}\"")).unwrap_or_default();
-        let opening = if line.holds { "The nearest limit" } else { "The worst miss" };
+        let opening = if line.holds { "The nearest bound" } else { "The worst miss" };
         format!("{opening} is the {}{site}{event}: {found} against {limit}. ", line.name)
     });
     let details = tightest.unwrap_or_default() + &events.extremes();

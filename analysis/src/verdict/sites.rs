@@ -116,7 +116,9 @@ impl Verdict {
             let marked = |k: usize, value: f64| standing.mark(k).to_owned() + &number(value);
             let mut row = vec![standing.site.name.clone(), standing.site.bus.to_string()];
             if let Some(x) = standing.site.on_rating {
-                let numbers = [x.h, x.damping, x.shaping_gain, x.shaping_time];
+                // A solver leaves a trace of gain where it means none.
+                let gain = if x.shaping_gain < 1e-6 * x.damping { 0.0 } else { x.shaping_gain };
+                let numbers = [x.h, x.damping, gain, x.shaping_time];
                 row.extend(numbers.into_iter().enumerate().map(|(k, value)| marked(k, value)));
                 row.insert(3, number(100.0 * x.droop));
                 return row;

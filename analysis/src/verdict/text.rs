@@ -15,6 +15,17 @@ use crate::simulation::EventResponse;
 use crate::terminal::{hang, table, wrap};
 use crate::words::{BROKEN, NO_BREAK, RESTING, Table, measure, scaled};
 
+/// A warning can name hundreds of units. A terminal gets about this many characters of it.
+const WARNING_LENGTH: usize = 260;
+
+fn shortened(warning: &str) -> String {
+    let Some((end, _)) = warning.char_indices().nth(WARNING_LENGTH) else { return warning.to_owned() };
+    format!(
+        "{} ... (the study and the report have the rest)",
+        &warning[..warning[..end].rfind(' ').unwrap_or(end)]
+    )
+}
+
 impl Verdict {
     /// The tables, with the `most` events that come nearest to a bound, each as one block of lines.
     pub(crate) fn tables(&self, most: usize) -> Vec<String> {
@@ -55,7 +66,7 @@ impl Verdict {
 
     /// The warnings, the cautions and the route, as one block if there are any.
     pub(crate) fn remarks(&self) -> Option<String> {
-        let warnings = self.warnings.iter().map(|warning| hang("Warning: ", warning));
+        let warnings = self.warnings.iter().map(|warning| hang("Warning: ", &shortened(warning)));
         let cautions = self.cautions.iter().map(|caution| hang("Caution: ", &caution.sentences()));
         let route = self.route.map(|route| wrap(&route.to_string()));
         Some(warnings.chain(cautions).chain(route).collect::<String>()).filter(|block| !block.is_empty())

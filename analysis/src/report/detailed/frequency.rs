@@ -20,6 +20,8 @@ const ROCOF_SPAN: f64 = 6.0;
 const ROCOF_SHARE: f64 = 0.9;
 /// Another course is cut off where it goes beyond this many times the bounds and the reported course.
 const REACH: f64 = 2.5;
+/// An axis reaches this many times a bound, so that the bound is not lost in its edge.
+const BEYOND: f64 = 1.03;
 
 pub fn section(evidence: &Evidence) -> String {
     if evidence.plotted.is_empty() {
@@ -106,6 +108,7 @@ impl<'a> Shown<'a> {
             Series::line(name, [0.0, until].map(|t| [t, hertz * (1.0 + self.direction * bound)]))
         };
         let peak = code.overshoot.map(|overshoot| (1.0 + overshoot) * ours.figures.steady_state);
+        let widest = [code.nadir, code.bus_nadir].into_iter().flatten().fold(code.steady_state, f64::max);
         let under = [
             code.bus_nadir.map(|bound| level("Bound at any bus", bound).colour(Colour::SKY).dashed()),
             code.nadir.map(|bound| level("Bound", bound).colour(Colour::VERMILION).dashed()),
@@ -113,9 +116,12 @@ impl<'a> Shown<'a> {
             Some(level("Bound on the steady state", code.steady_state).colour(Colour::BLACK).dotted()),
             Some(Series::line("Worst bus", line(&ours.times, &ours.farthest)).colour(Colour::SKY).narrow()),
         ];
-        let chart = Chart::new(Axis::tight("Time (s)"), Axis::linear("Hz"))
-            .title("Frequency")
-            .size(0.62 * WIDTH, HEIGHT);
+        let chart = Chart::new(
+            Axis::tight("Time (s)"),
+            Axis::linear("Hz").including(hertz * (1.0 + self.direction * BEYOND * widest)),
+        )
+        .title("Frequency")
+        .size(0.62 * WIDTH, HEIGHT);
         self.lines(
             under.into_iter().flatten().fold(chart, Chart::with),
             |course| line(&course.times, &course.centre),
@@ -133,10 +139,13 @@ impl<'a> Shown<'a> {
         };
         let bound =
             code.rocof.map(|bound| [0.0, until].map(|t| [t, self.direction * bound * grid.frequency_hz]));
-        let chart = Chart::new(Axis::tight("Start of the window (s)"), Axis::linear("Hz/s").including(0.0))
-            .title(&format!("RoCoF over {window}{NO_BREAK}s"))
-            .size(0.38 * WIDTH, HEIGHT)
-            .with(Series::line("Bound", bound.into_iter().flatten()).colour(Colour::VERMILION).dashed());
+        let chart = Chart::new(
+            Axis::tight("Start of the window (s)"),
+            Axis::linear("Hz/s").including(0.0).including(BEYOND * bound.map_or(0.0, |ends| ends[0][1])),
+        )
+        .title(&format!("RoCoF over {window}{NO_BREAK}s"))
+        .size(0.38 * WIDTH, HEIGHT)
+        .with(Series::line("Bound", bound.into_iter().flatten()).colour(Colour::VERMILION).dashed());
         let simulated = |traces: &Traces| {
             let rate = |(time, now): (&f64, &f64)| Some((traces.centre_at(time + window)? - now) / window);
             line(&traces.times, &traces.times.iter().zip(&traces.centre).map_while(rate).collect::<Vec<_>>())

@@ -117,9 +117,9 @@ pub fn settings(evidence: &Evidence) -> String {
         ]);
     }
     let explanation = paragraph(
-        "On each plant's own rating, as a vendor takes them. For a fall f in per unit of frequency, a plant gives \
-         (2H·s + damping − gain / (time·s + 1))·f. So its droop is 1 / (damping − gain): it answers with its full damping \
-         at first, and hands the shaping gain back over the shaping time. With no shaping gain, the time has no effect. \
+        "On each plant's own rating, as a vendor takes them. A plant answers a fall of frequency with its full damping at first, \
+         and hands the shaping gain back with the shaping time as time constant. So its droop is 1 / (damping − gain). \
+         With no shaping gain, the time has no effect. \
          A setting marked * rests on one of the site's limits, and one marked ! breaks it.",
     );
     markup::section("Settings", [explanation, table.without_empty_columns().html()])
