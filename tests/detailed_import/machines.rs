@@ -156,3 +156,18 @@ fn typical_values_are_at_a_credible_rating_and_stay_in_the_warnings() {
     says(&import.summary.assumed, "no rating that fits");
     says(&detailed(&AnyStudy::parse(&import.to_toml()).unwrap()).warnings, "Typical values (--typical)");
 }
+
+#[test]
+fn a_small_unit_is_not_asked_to_hold_the_grids_reactive_power() {
+    // To keep its bus at 0.95 pu, a unit of 2 MVA would have to draw over 30 Mvar.
+    let raw = edit(RAW, "3,'1',60.0,0.0,99.0,-99.0,1.01,0,100.0", "3,'1',1.0,0.0,99.0,-99.0,0.95,0,2.0");
+    let trial = Trial::psse(raw, DYR).trips("2:1");
+    let (beside, replaced) = (trial.import(), trial.replacing("3").import());
+    let found =
+        [generator(detailed(&beside.study), "3").output[1], detailed(&replaced.study).sites[0].output[1]];
+    assert_close(&found, &[10.0, 7.5].map(|reactance| -0.25 * 0.95 * 0.95 / reactance), 1e-9);
+    for import in [beside, replaced] {
+        says(&import.summary.warnings, "the excess is a constant injection, on 1 unit (2 MVA): 3:1");
+        gridshape::evaluate(&import.study, &detailed(&import.study).typical()).expect("it is stable");
+    }
+}

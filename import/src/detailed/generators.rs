@@ -17,6 +17,9 @@ use crate::summary::{Summary, figure, short};
 
 /// RAW's default for ZX, which therefore says nothing of a machine whose other data is missing too.
 const FILLER_REACTANCE: f64 = 1.0;
+/// Beyond its rating, no source's reactive current drops more than this share of the voltage across its reactance.
+const LARGEST_DROP: f64 = 0.25;
+pub(super) const EXCESS_REACTIVE: &str = "The operating point asks for far more reactive power than the rating, so the excess is a constant injection";
 
 /// What had to be assumed of a unit, or what holds it back.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -24,6 +27,7 @@ enum Remark {
     TypicalReactance,
     TypicalDamper,
     UnloadedDamper,
+    ExcessReactive,
     Governor(Restraint),
 }
 
@@ -76,13 +80,16 @@ impl<'a> Builder<'a> {
     fn generator(&mut self, unit: &'a Unit, machine: &Machine) -> Generator {
         let (bus, size) = (&self.case.buses[unit.node], machine.mva / self.case.base_mva);
         let (reactance, windings) = self.circuits(unit, machine);
-        let (output, inertia) = ([unit.power.re, unit.power.im], 2.0 * machine.inertia_constant * size);
-        let mut generator =
-            Generator::new(unit.name(), bus.number, output, reactance / size + unit.step_up, inertia);
+        let (reactance, inertia) = (reactance / size + unit.step_up, 2.0 * machine.inertia_constant * size);
+        let power = within_reach(unit.power, size, reactance, bus.magnitude);
+        if power != unit.power {
+            self.remark(Remark::ExcessReactive, unit);
+        }
+        let mut generator = Generator::new(unit.name(), bus.number, [power.re, power.im], reactance, inertia);
         generator.damping = (machine.total_damping() / self.case.base_mva).max(0.0);
         generator.holds_voltage = machine.exciter;
         let damper = |power: Complex64| windings?.damper(bus.magnitude, power / size, unit.step_up * size);
-        let loaded = damper(unit.power);
+        let loaded = damper(power);
         let found = loaded.or_else(|| damper(Complex64::ZERO));
         if loaded.is_none() && windings.is_some() {
             self.remark(Remark::UnloadedDamper, unit);
@@ -165,6 +172,7 @@ impl<'a> Builder<'a> {
                     "The windings make no damper at the unit's output, so it has that of no load, if any"
                         .into()
                 }
+                Remark::ExcessReactive => EXCESS_REACTIVE.into(),
                 Remark::Governor(Restraint::Deadband) => {
                     format!("A deadband, so the governor is scaled to what it gives at {at}")
                 }
@@ -184,6 +192,15 @@ impl<'a> Builder<'a> {
             name_units(&finding, units, if certain { &mut summary.assumed } else { &mut summary.warnings });
         }
     }
+}
+
+/// The part of `power` that a source of this `rating` can give through its `reactance` to a bus at this `voltage`.
+///
+/// A power flow with no reactive limits can ask a small unit for so much that its source would have to turn over, which
+/// is unstable. The rest needs no entry in a study, since whatever else injects power is constant.
+pub(super) fn within_reach(power: Complex64, rating: f64, reactance: f64, voltage: f64) -> Complex64 {
+    let most = rating.max(LARGEST_DROP * voltage * voltage / reactance);
+    Complex64::new(power.re, power.im.min(most).max(-most))
 }
 
 /// Puts `other` in parallel with `total`.

@@ -8,6 +8,7 @@ use gridshape_study::{Base, Quantity};
 use num_complex::Complex64;
 
 use super::code::flag;
+use super::generators::{EXCESS_REACTIVE, within_reach};
 use super::network::parts;
 use crate::case::{Case, Unit};
 use crate::dynamics::{name_units, typical};
@@ -43,14 +44,19 @@ pub(super) fn install(
     }
     let mut taken =
         if converts || request.replace { take_units(case, &nodes, converts) } else { HashMap::new() };
-    let (mut plants, mut replaced) = (Vec::new(), Vec::new());
+    let (mut plants, mut replaced, mut strained) = (Vec::new(), Vec::new(), Vec::new());
     for (site, node) in chosen.iter().zip(&nodes) {
         let units = taken.remove(node).unwrap_or_default();
         let mut plant = plant(site, &units, rating, request.replace, case)?;
-        plant.place.bus = case.buses[*node].number;
+        let (bus, [real, reactive]) = (&case.buses[*node], plant.output);
+        plant.place.bus = bus.number;
+        plant.output =
+            parts(within_reach(Complex64::new(real, reactive), plant.rating, plant.reactance, bus.magnitude));
+        strained.extend(units.iter().filter(|_| plant.output[1] != reactive).cloned());
         plants.push(plant);
         replaced.extend(units);
     }
+    name_units(EXCESS_REACTIVE, &strained.iter().collect::<Vec<_>>(), &mut summary.warnings);
     sites::report_replaced(&replaced, case, summary);
     let others: Vec<&Unit> = replaced.iter().filter(|unit| unit.machine.is_none()).collect();
     name_units(
