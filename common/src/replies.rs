@@ -2,7 +2,7 @@
 //!
 //! A site writes one of these with its own numbers; the coordinator reads it as the sum over sites.
 
-use gridshape_proto::v1::task::Order;
+use gridshape_proto::v1::{Iterate, task::Order};
 use serde::{Deserialize, Serialize};
 
 /// Steps enter a sum at this power, so that its root stands in for their maximum.
@@ -10,17 +10,23 @@ pub const STEP_POWER: i32 = 16;
 /// They are first multiplied by this, so that a step of 1% of its bound does not vanish in fixed point.
 pub const STEP_SCALE: f64 = 8.0;
 
-/// How many terms answer `order`, with `rows` coupled rows.
+/// A site discloses its headroom once a peak uses this share of what the margin leaves of it.
+pub const NEAR_HEADROOM: f64 = 0.7;
+/// The most rows of a grid code in one subproblem.
+pub const MOST_ROWS: usize = 256;
+
+/// How many terms answer `order`, where a standing has `rows` rows.
 pub fn term_count(order: &Order, rows: usize) -> usize {
-    let proposal = |stiffness: f64| 5 + 3 * rows + if stiffness > 0.0 { rows * (rows + 1) / 2 } else { 0 };
+    let proposal = |iterate: &Iterate| {
+        let rows = iterate.prices.len();
+        5 + 3 * rows + if iterate.stiffness > 0.0 { rows * (rows + 1) / 2 } else { 0 }
+    };
     match order {
         Order::Begin(_) | Order::Shift(_) | Order::Evaluate(_) => 2 + rows,
         Order::Gauge(_) => 0,
         Order::Offer(_) | Order::Strain(_) => 1,
-        Order::Convexify(convexify) => {
-            proposal(convexify.first.as_ref().map_or(0.0, |first| first.stiffness))
-        }
-        Order::Iterate(iterate) => proposal(iterate.stiffness),
+        Order::Convexify(convexify) => convexify.first.as_ref().map_or(0, proposal),
+        Order::Iterate(iterate) => proposal(iterate),
         Order::Reach(_) => 7,
     }
 }
@@ -49,7 +55,7 @@ impl Standing {
 }
 
 /// A site's ADMM step `s`, with `A` the Jacobian of its rows, `M` its metric and `ξ` its target.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Proposal {
     /// The change of its convex model, which includes the curvature of its rows.
     pub convex_change: f64,

@@ -13,7 +13,14 @@ pub struct Scaling {
     weight: f64,
     basis: Basis,
     turbine_norm: f64,
+    /// A detailed study has no totals and no shaping rows.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    detailed: bool,
 }
+
+/// Floors on the sizes, in shares, so that a small setting can grow in few steps.
+const LEAST_INERTIA_SIZE: f64 = 0.1;
+const LEAST_DAMPING_SIZE: f64 = 0.3;
 
 impl Scaling {
     /// The coupled rows begin with the totals of inertia, damping and shaping gain.
@@ -36,6 +43,7 @@ impl Scaling {
             weight: f64::from(terms.sites) / terms.even_split_cost,
             basis: Basis::new(terms.shortest_time, terms.longest_time, terms.basis_size as usize),
             turbine_norm: terms.turbine_norm,
+            detailed: terms.code.is_some(),
         })
     }
 
@@ -60,6 +68,12 @@ impl Scaling {
         std::array::from_fn(|k| u[k] * self.unit[k]).into()
     }
 
+    /// What a step in each of the scaled settings `u` is measured against.
+    pub fn size([inertia, damping, gain, time]: [f64; 4]) -> [f64; 4] {
+        let damping = damping.max(LEAST_DAMPING_SIZE);
+        [inertia.max(LEAST_INERTIA_SIZE), damping, damping.max(gain), time]
+    }
+
     /// A gradient or a price in scaled units.
     pub fn scale_slope(&self, slope: Settings) -> [f64; 4] {
         let g = slope.to_array();
@@ -68,12 +82,13 @@ impl Scaling {
 
     /// The number of coupled rows: the totals, then the shaping coordinates.
     pub fn row_count(&self) -> usize {
-        Self::TOTALS + self.basis.size()
+        if self.detailed { 0 } else { Self::TOTALS + self.basis.size() }
     }
 
     /// The term of a site with scaled settings `u` in the coupled rows.
     pub fn rows(&self, u: [f64; 4]) -> Vec<f64> {
-        u[..Self::TOTALS].iter().copied().chain(self.shapes(u[3]).map(|shape| u[2] * shape[0])).collect()
+        let totals = u[..Self::TOTALS].iter().copied();
+        totals.chain(self.shapes(u[3]).map(|shape| u[2] * shape[0])).take(self.row_count()).collect()
     }
 
     /// The shaping rows of one scaled unit of gain at a scaled `time`, each with two derivatives by that time.

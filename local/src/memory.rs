@@ -7,13 +7,13 @@ use gridshape_common::{Allocation, Error, Privacy, Result, Settings, masks};
 use gridshape_coordinator::transcript::{Entry, RoundTrip};
 use gridshape_coordinator::{Plan, Solver};
 use gridshape_proto::v1 as pb;
-use gridshape_study::Study;
+use gridshape_study::AnyStudy;
 
 use crate::loopback::Options;
 
 /// Runs to the end, or until `options.stop`. Returns the coordinator's result and the sites' own settings.
 pub fn run(
-    study: &Study,
+    study: &AnyStudy,
     plan: &Plan,
     mut solver: Solver,
     mut sites: Vec<Site>,
@@ -28,7 +28,7 @@ pub fn run(
         }
         let rounds: Vec<pb::Round> = (0..sites.len()).map(|site| solver.round(site)).collect();
         let answer = |(index, site): (usize, &mut Site)| {
-            let blame = |error: Error| error.about(format_args!("site {}", study.grid().sites[index].name));
+            let blame = |error: Error| error.about(format_args!("site {}", study.sites()[index].name));
             let mut answer = site.answer(&rounds[index]).map_err(blame)?;
             if let Some(mask) = masks.get_mut(index) {
                 mask.apply(&mut answer.sums);
@@ -41,7 +41,10 @@ pub fn run(
             transcript.record(&Entry::Round(RoundTrip::new(number, sent, answers.clone())))?;
         }
         std::thread::sleep(options.latency);
-        solver.absorb(&answers)?;
+        match solver.absorb(&answers) {
+            Err(_) if options.stop.load(Ordering::Relaxed) => break,
+            absorbed => absorbed?,
+        }
         if let Some(progress) = &mut options.progress {
             progress(&solver.progress());
         }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use gridshape_agent::client::consent;
@@ -10,8 +10,7 @@ use gridshape_agent::{Position, Site, noise};
 use gridshape_common::{Allocation, Error, Privacy, Result, Settings, Status};
 use gridshape_coordinator::transcript::{Header, Writer};
 use gridshape_coordinator::{Plan, Progress, Solver};
-use gridshape_proto::v1::Terms;
-use gridshape_study::{AnyStudy, Study};
+use gridshape_study::AnyStudy;
 
 use crate::{loopback, memory};
 
@@ -65,14 +64,43 @@ pub fn solve(
     options: &Options,
     progress: &mut dyn FnMut(&Progress),
 ) -> Result<Solved> {
-    let AnyStudy::Paper(study) = &study.into() else { return Err(Error::failure("not built yet")) };
-    admit(study, plan.privacy)?;
-    let solver = Solver::new(study.model().clone(), plan)?;
+    let (study, stopped) = (study.into(), || options.stop.load(Ordering::Relaxed));
+    admit(&study, plan.privacy)?;
+    study.model().watch(options.stop.clone());
+    let solved = run(&study, plan, options, progress).or_else(|error| {
+        let allocation = Allocation::new(Status::Interrupted, "Stopped by a signal before it converged.");
+        let (positions, even_split_cost, bytes_per_agent) = (study.positions(), 1.0, None);
+        if stopped() {
+            Ok(Solved { allocation, positions, even_split_cost, bytes_per_agent })
+        } else {
+            Err(error)
+        }
+    });
+    if stopped() {
+        // The study outlives this solve, and must not stay stopped.
+        study.model().watch(Arc::default());
+    }
+    solved
+}
+
+fn run(
+    study: &AnyStudy,
+    plan: &Plan,
+    options: &Options,
+    progress: &mut dyn FnMut(&Progress),
+) -> Result<Solved> {
+    let solver = Solver::new(study.model(), plan)?;
     let (terms, diagnosed) = (*solver.terms(), solver.outcome().is_some());
-    let names = || study.grid().sites.iter().map(|site| site.name.clone());
-    let positions: Vec<Position> = study.private().iter().map(|private| private.resolve(&terms)).collect();
-    let acted_on = acted_on(study, &terms, options)?;
-    let sites = acted_on.iter().map(|position| Site::new(&terms, position)).collect::<Result<Vec<_>>>()?;
+    let names = || study.sites().iter().map(|site| site.name.clone());
+    let (mut positions, mut acted_on, mut sites) = (Vec::new(), Vec::new(), Vec::new());
+    for (site, private) in study.private().iter().enumerate() {
+        let terms = solver.terms_for(site);
+        positions.push(private.resolve(&terms));
+        acted_on.push(noise::perturbed(private, &terms, options.noise_seed, site)?);
+        sites.push(
+            Site::new(&terms, &acted_on[site])?.with_settings_in_force(options.in_force.get(site).copied()),
+        );
+    }
     let crossed: Vec<String> =
         names().zip(&sites).filter_map(|(name, site)| site.is_crossed().then_some(name)).collect();
 
@@ -87,7 +115,7 @@ pub fn solve(
     let ((mut allocation, settings), bytes_per_agent) = match options.transport {
         Transport::Memory => (memory::run(study, plan, solver, sites, extras)?, None),
         Transport::Grpc => {
-            let run = loopback::run(study, plan, solver, &acted_on, extras)?;
+            let run = loopback::run_from(study, plan, solver, &acted_on, &options.in_force, extras)?;
             ((run.allocation, run.settings), Some(run.bytes_per_agent))
         }
     };
@@ -108,37 +136,34 @@ pub fn admit(study: impl Into<AnyStudy>, privacy: Privacy) -> Result<()> {
         .try_for_each(|(site, private)| consent(&site.name, private, privacy, sites.len()))
 }
 
-/// The numbers that each site acts on.
-fn acted_on(study: &Study, terms: &Terms, options: &Options) -> Result<Vec<Position>> {
-    let perturbed = |(site, private)| noise::perturbed(private, terms, options.noise_seed, site);
-    study.private().iter().enumerate().map(perturbed).collect()
-}
-
 /// Adds what only the sites know: their true prices and, in a sealed run, their settings.
 fn complete(
-    study: &Study,
+    study: &AnyStudy,
     positions: &[Position],
     own: Option<Vec<Settings>>,
     allocation: &mut Allocation,
 ) -> Result<()> {
-    let grid = study.grid();
     let found = !matches!(allocation.status, Status::Infeasible | Status::Interrupted);
-    if let Some(settings) = own.filter(|_| found && allocation.privacy == Some(Privacy::Sealed)) {
-        let h2_squared = study.model().cost(&settings)?.h2_squared;
+    let sealed = own.filter(|_| found && allocation.privacy == Some(Privacy::Sealed));
+    if let (Some(settings), AnyStudy::Paper(study)) = (sealed, study) {
+        let (grid, h2_squared) = (study.grid(), study.model().cost(&settings)?.h2_squared);
         allocation.evaluations += 1;
         allocation.sites = grid.named(&settings);
         allocation.shaping_mismatch = Some(grid.shaping_mismatch(&settings));
         (allocation.h2_squared, allocation.effort) = (Some(h2_squared), Some(grid.effort(h2_squared)));
     }
-    let mut spend = 0.0;
-    for (site, position) in allocation.sites.iter().zip(positions) {
-        if let Some(limit) = position.broken_limit(site.settings) {
+    let (model, mut spend) = (study.model(), 0.0);
+    for (index, (site, position)) in allocation.sites.iter().zip(positions).enumerate() {
+        if let Some(limit) = position.broken_limit_under(site.settings, &model.public_terms(index)) {
             return Err(Error::failure(format!(
                 "site {}: the final settings break its limits.{limit}",
                 site.name
             )));
         }
         spend += position.price.dot(site.settings);
+        if let AnyStudy::Detailed(study) = study {
+            spend += study.model().support_price().unwrap_or_default().dot(site.settings);
+        }
     }
     allocation.objective = allocation.h2_squared.map(|h2_squared| h2_squared + spend);
     Ok(())

@@ -4,6 +4,7 @@
 //! terms of sums and, when asked for, a candidate ever leave it.
 
 mod cost;
+mod energy;
 mod qp;
 mod region;
 mod search;
@@ -12,6 +13,7 @@ mod subproblem;
 
 use std::collections::BTreeMap;
 
+use gridshape_common::replies::NEAR_HEADROOM;
 use gridshape_common::{Error, Result, Scaling, Settings, sums};
 use gridshape_proto::v1::{self as pb, task::Order};
 use nalgebra::Vector4;
@@ -40,15 +42,32 @@ struct Facts {
     /// The settings that it has in force, from which a run may start.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     in_force: Option<Settings>,
+    /// There in a detailed study.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    code: Option<pb::CodeTerms>,
 }
 
 impl Site {
     /// A site that acts on `position`. Fails if the coordinator's `terms` make no sense.
     pub fn new(terms: &pb::Terms, position: &Position) -> Result<Self> {
         let scaling = Scaling::new(terms)?;
+        if let Some(code) = terms.code {
+            let positive = [code.rating, code.steady_state].iter().all(|x| x.is_finite() && *x > 0.0);
+            let sound = positive && (0.0..1.0).contains(&code.margin) && (0.0..f64::MAX).contains(&code.hold);
+            require(sound, "a grid code that is out of range")?;
+            finite(code.support_price.or(Some(Default::default())))?;
+        }
         let region = Region::new(position, terms, &scaling);
         let price = scaling.scale_slope(position.price).into();
-        let facts = Facts { sites: terms.sites, scaling, region, price, position: *position, in_force: None };
+        let facts = Facts {
+            sites: terms.sites,
+            scaling,
+            region,
+            price,
+            position: *position,
+            in_force: None,
+            code: terms.code,
+        };
         Ok(Self { facts, searches: BTreeMap::new() })
     }
 
@@ -63,7 +82,7 @@ impl Site {
     pub fn answer(&mut self, round: &pb::Round) -> Result<pb::Answer> {
         let mut answer = pb::Answer::default();
         for task in &round.tasks {
-            let terms = self.work(task, &mut answer.candidates)?;
+            let terms = self.work(task, &mut answer)?;
             sums::encode(&terms, task.fraction_bits, self.facts.sites, &mut answer.sums)?;
         }
         Ok(answer)
@@ -79,7 +98,7 @@ impl Site {
         self.facts.region.is_crossed()
     }
 
-    fn work(&mut self, task: &pb::Task, candidates: &mut Vec<pb::Settings>) -> Result<Vec<f64>> {
+    fn work(&mut self, task: &pb::Task, answer: &mut pb::Answer) -> Result<Vec<f64>> {
         let facts = &self.facts;
         let order = task.order.as_ref().ok_or_else(|| malformed("a task with an unknown order"))?;
         if let Order::Begin(begin) = order {
@@ -98,18 +117,36 @@ impl Site {
             Order::Convexify(convexify) => search.convexify(facts, convexify)?.into_terms(),
             Order::Iterate(iterate) => search.iterate(facts, iterate)?.into_terms(),
             Order::Evaluate(evaluate) => {
-                candidates.extend(
+                answer.candidates.extend(
                     evaluate.disclose.then(|| pb::Settings::from(facts.settings(search.candidate(facts)))),
                 );
                 search.standing(facts).into_terms()
             }
-            Order::Gauge(_) | Order::Strain(_) => return Err(malformed("an order of a detailed study")),
+            Order::Gauge(gauge) => {
+                let both = facts.code.zip(facts.position.headroom);
+                let (code, headroom) = both.ok_or_else(|| malformed("an order of a detailed study"))?;
+                let near = gauge.peak >= NEAR_HEADROOM * (1.0 - code.margin) * headroom;
+                answer.disclosed.push(if near { headroom.max(0.0) } else { -1.0 });
+                Vec::new()
+            }
+            Order::Strain(_) => {
+                require(facts.code.is_some(), "an order of a detailed study")?;
+                let (spent, worth) = search.strain(facts);
+                answer.disclosed.push(spent.into());
+                vec![worth]
+            }
             Order::Reach(_) => facts.region.reach().into_terms(),
         })
     }
 }
 
 impl Facts {
+    /// Its own prices, and that of support.
+    fn whole_price(&self) -> Vector4<f64> {
+        let support = self.code.and_then(|code| code.support_price);
+        support.map_or(self.price, |price| self.price + Vector4::from(self.scaling.scale_slope(price.into())))
+    }
+
     /// Scaled settings in per unit, with the rounding of the scaling kept inside the limits.
     fn settings(&self, u: Vector4<f64>) -> Settings {
         let (x, low, high) = (self.scaling.unscale(u.into()), self.position.low, self.position.high);

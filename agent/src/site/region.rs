@@ -1,4 +1,4 @@
-//! The polytope of a site's limits: a box, cut by `damping − ratio · gain ≥ net`.
+//! The region of a site's limits: a box, cut by `damping − ratio · gain ≥ net`, and in a detailed study by its energy.
 
 use gridshape_common::Scaling;
 use gridshape_common::replies::Reach;
@@ -6,6 +6,7 @@ use gridshape_proto::v1::{Direction, Terms};
 use nalgebra::Vector4;
 use serde::{Deserialize, Serialize};
 
+use super::energy::Energy;
 use super::stored;
 use crate::Position;
 
@@ -20,14 +21,9 @@ const ROUNDING: f64 = 1e-13;
 /// A setting this close to a limit, in shares, rests on it.
 const RESTING: f64 = 1e-11;
 
-/// Floors on the sizes, in shares, so that a small setting can grow in few steps.
-const LEAST_INERTIA_SIZE: f64 = 0.1;
-const LEAST_DAMPING_SIZE: f64 = 0.3;
-
 /// What a step in each setting is measured against.
 pub fn size(u: Vector4<f64>) -> Vector4<f64> {
-    let damping = u[DAMPING].max(LEAST_DAMPING_SIZE);
-    Vector4::new(u[INERTIA].max(LEAST_INERTIA_SIZE), damping, damping.max(u[GAIN]), u[TIME])
+    Scaling::size(u.into()).into()
 }
 
 /// Scaled limits, tightened so that each of them is attained.
@@ -40,6 +36,8 @@ pub struct Region {
     /// A unit of shaping gain in units of damping.
     pub ratio: f64,
     pub net: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub energy: Option<Energy>,
 }
 
 impl Region {
@@ -50,11 +48,14 @@ impl Region {
             high: Vector4::from(scaling.scale(position.high)).map(|x| x.min(f64::MAX)),
             ratio: unit[GAIN] / unit[DAMPING],
             net: position.min_net_damping / unit[DAMPING],
+            energy: terms.code.zip(position.energy).map(|(code, limit)| Energy::new(&code, limit, unit)),
         };
-        region.confine_time(terms.shortest_time / unit[TIME], terms.longest_time / unit[TIME]);
-        if terms.basis_size == 0 {
-            // With no turbine to cancel, any gain beyond the least is a breach.
-            region.high[GAIN] = region.high[GAIN].min(region.low[GAIN]);
+        if terms.code.is_none() {
+            region.confine_time(terms.shortest_time / unit[TIME], terms.longest_time / unit[TIME]);
+            if terms.basis_size == 0 {
+                // With no turbine to cancel, any gain beyond the least is a breach.
+                region.high[GAIN] = region.high[GAIN].min(region.low[GAIN]);
+            }
         }
         region.tighten();
         region
@@ -94,12 +95,33 @@ impl Region {
 
     pub fn is_crossed(&self) -> bool {
         (0..4).any(|k| self.low[k] > self.high[k])
+            || self.energy.is_some_and(|energy| energy.is_exceeded(self.clip(self.low)))
     }
 
     /// `u` inside the limits: clipped to the box, with damping raised to carry the gain.
     pub fn clip(&self, u: Vector4<f64>) -> Vector4<f64> {
         let mut u = u.sup(&self.low).inf(&self.high);
         u[DAMPING] = u[DAMPING].max(self.least_damping(u[GAIN])).min(self.high[DAMPING]);
+        self.energy.map_or(u, |energy| self.afford(u, &energy))
+    }
+
+    /// Lowers the energy of `u` as far as it must: first by the settings that move it most and the response least.
+    fn afford(&self, mut u: Vector4<f64>, energy: &Energy) -> Vector4<f64> {
+        let least_gain = self.most_gain(self.low[DAMPING]).max(self.low[GAIN]);
+        let moves: [&dyn Fn(&mut Vector4<f64>); 6] = [
+            &|u| u[GAIN] = self.most_gain(u[DAMPING]).max(u[GAIN]),
+            &|u| u[DAMPING] = self.least_damping(u[GAIN]),
+            &|u| u[TIME] = self.low[TIME],
+            &|u| u[INERTIA] = self.low[INERTIA],
+            &|u| (u[DAMPING], u[GAIN]) = (self.low[DAMPING], least_gain),
+            // Gain costs energy where the time to hold is shorter than the shaping time.
+            &|u| (u[DAMPING], u[GAIN]) = (self.low[DAMPING], self.low[GAIN]),
+        ];
+        for change in moves {
+            let mut end = u;
+            change(&mut end);
+            u = energy.towards(u, end);
+        }
         u
     }
 

@@ -1,7 +1,7 @@
 //! A site's state in one start.
 
 use gridshape_common::Result;
-use gridshape_common::replies::{Proposal, Standing};
+use gridshape_common::replies::{MOST_ROWS, Proposal, Standing};
 use gridshape_proto::v1 as pb;
 use nalgebra::Vector4;
 use serde::{Deserialize, Serialize};
@@ -22,6 +22,9 @@ pub struct Search {
     active: Active,
     /// The convexification around the accepted settings, until its step gets a verdict.
     subproblem: Option<Subproblem>,
+    /// The multiplier of its limit of energy in the last subproblem.
+    #[serde(default)]
+    energy_worth: f64,
 }
 
 impl Search {
@@ -32,7 +35,7 @@ impl Search {
             Some(model) => CostModel::frozen(model, &facts.scaling)?,
             None => CostModel::unlearned(accepted),
         };
-        Ok(Self { accepted, cost, active: Active::default(), subproblem: None })
+        Ok(Self { accepted, cost, active: Active::default(), subproblem: None, energy_worth: 0.0 })
     }
 
     pub fn accepted(&self) -> Vector4<f64> {
@@ -57,8 +60,12 @@ impl Search {
     pub fn hear(&mut self, facts: &Facts, verdict: &pb::Verdict) -> Result<()> {
         let candidate = self.candidate(facts);
         if verdict.gradient.is_some() {
-            let gradient = facts.scaling.scale_slope(finite(verdict.gradient)?).into();
-            self.cost.learn(candidate - self.accepted, gradient, size(self.accepted), verdict.longest_step);
+            let gradient = Vector4::from(facts.scaling.scale_slope(finite(verdict.gradient)?));
+            let priced = match verdict.bending {
+                Some(_) => gradient + Vector4::from(facts.scaling.scale_slope(finite(verdict.bending)?)),
+                None => gradient,
+            };
+            self.cost.learn(candidate - self.accepted, priced, size(self.accepted), verdict.longest_step);
             if verdict.accepted {
                 self.cost.recentre(candidate, gradient);
             }
@@ -72,8 +79,14 @@ impl Search {
 
     fn close(&mut self) {
         if let Some(closed) = self.subproblem.take() {
-            self.active = closed.active_limits();
+            (self.active, self.energy_worth) = (closed.active_limits(), closed.energy_worth());
         }
+    }
+
+    /// Whether its settings use all its energy, and what a relative rise of that would be worth.
+    pub fn strain(&self, facts: &Facts) -> (bool, f64) {
+        let spent = facts.region.energy.filter(|energy| energy.is_spent(self.accepted));
+        (spent.is_some(), spent.map_or(0.0, |energy| self.energy_worth * energy.limit))
     }
 
     pub fn offer(&self, facts: &Facts, offer: &pb::Offer) -> Result<f64> {
@@ -98,7 +111,9 @@ impl Search {
 
     pub fn convexify(&mut self, facts: &Facts, order: &pb::Convexify) -> Result<Proposal> {
         let first = order.first.as_ref().ok_or_else(|| malformed("a subproblem with no first step"))?;
-        check(facts, first)?;
+        require(order.slopes.len() <= MOST_ROWS, "too many rows")?;
+        order.slopes.iter().try_for_each(|&slopes| finite(Some(slopes)).map(drop))?;
+        check(if facts.code.is_some() { order.slopes.len() } else { facts.scaling.row_count() }, first)?;
         // A radius of 1 would let a time constant reach zero.
         require(
             [order.radius, order.shaping_radius].iter().all(|r| *r > 0.0 && *r < 1.0),
@@ -111,15 +126,14 @@ impl Search {
     }
 
     pub fn iterate(&mut self, facts: &Facts, order: &pb::Iterate) -> Result<Proposal> {
-        check(facts, order)?;
         let subproblem = self.subproblem.as_mut().ok_or_else(|| malformed("prices for no subproblem"))?;
+        check(subproblem.rows(), order)?;
         subproblem.iterate(facts, self.accepted, order)
     }
 }
 
-fn check(facts: &Facts, order: &pb::Iterate) -> Result<()> {
-    let priced =
-        order.prices.len() == facts.scaling.row_count() && order.prices.iter().all(|x| x.is_finite());
+fn check(rows: usize, order: &pb::Iterate) -> Result<()> {
+    let priced = order.prices.len() == rows && order.prices.iter().all(|x| x.is_finite());
     require(priced, "prices that do not fit the rows")?;
     let sound = (1.0..=2.0).contains(&order.relaxation) && (0.0..=1e12).contains(&order.stiffness);
     require(sound, "a relaxation or stiffness out of range")

@@ -12,12 +12,13 @@
 //! on the prices, exact once the same limits hold twice running.
 
 use gridshape_common::replies::{Proposal, STEP_POWER, STEP_SCALE};
-use gridshape_common::{Error, Result, Scaling};
+use gridshape_common::{Error, Result, Scaling, Settings};
 use gridshape_proto::v1 as pb;
 use nalgebra::{DVectorView, Matrix4, Matrix4xX, Vector4};
 use serde::{Deserialize, Serialize};
 
 use super::cost::CostModel;
+use super::energy::Tangent;
 use super::qp::{Active, Hold, Room};
 use super::region::{DAMPING, GAIN, TIME, size};
 use super::{Facts, stored};
@@ -48,6 +49,8 @@ pub struct Subproblem {
     #[serde(with = "stored")]
     trust: Vector4<f64>,
     room: Room,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    energy: Option<Tangent>,
     active: Active,
     #[serde(with = "stored")]
     metric: Matrix4<f64>,
@@ -72,11 +75,15 @@ impl Subproblem {
         order: &pb::Convexify,
         first: &pb::Iterate,
     ) -> Self {
-        let (jacobian, bending) = linearise(&facts.scaling, u, &first.prices);
+        // The curvature of a grid code's rows is learned with that of the cost.
+        let (jacobian, bending) = match facts.code {
+            Some(_) => (given(&facts.scaling, &order.slopes), Matrix4::zeros()),
+            None => linearise(&facts.scaling, u, &first.prices),
+        };
         let (linear, curvature, floor) = if order.shaping_only {
             (Vector4::zeros(), Matrix4::zeros(), SHAPING_CURVATURE)
         } else {
-            (cost.gradient_at(u) + facts.price, cost.curvature_at(u), LEAST_CURVATURE)
+            (cost.gradient_at(u) + facts.whole_price(), cost.curvature_at(u), LEAST_CURVATURE)
         };
         let (radius, shaping_radius) = (order.radius, order.shaping_radius);
         let trust = size(u).component_mul(&Vector4::new(radius, radius, shaping_radius, shaping_radius));
@@ -95,6 +102,7 @@ impl Subproblem {
             hessian: convexified(curvature + bending, size(u), floor),
             trust,
             room,
+            energy: region.energy.map(|energy| energy.tangent(u)),
             active,
             metric: Matrix4::identity(),
             inverse_metric: Matrix4::identity(),
@@ -109,6 +117,15 @@ impl Subproblem {
         self.step
     }
 
+    pub fn rows(&self) -> usize {
+        self.jacobian.ncols()
+    }
+
+    /// The multiplier of the limit of energy in the last step.
+    pub fn energy_worth(&self) -> f64 {
+        self.energy.as_ref().map_or(0.0, |tangent| tangent.worth)
+    }
+
     /// The active set without the trust region's bounds, which move with the settings.
     pub fn active_limits(&self) -> Active {
         let is_limit = |k: usize| self.step[k].abs() < self.trust[k];
@@ -121,7 +138,11 @@ impl Subproblem {
         let pull = &self.jacobian * DVectorView::from(&order.prices[..]);
         let target = self.relaxed - self.inverse_metric * (pull - self.pull);
         let slope = self.linear + pull - self.metric * target;
-        let solved = self.room.minimise(&(self.hessian + self.metric), &slope, self.active);
+        let curvature = self.hessian + self.metric;
+        let solved = match &mut self.energy {
+            Some(tangent) => tangent.minimise(&self.room, &curvature, &slope, self.active),
+            None => self.room.minimise(&curvature, &slope, self.active),
+        };
         (self.step, self.active) = solved.ok_or_else(|| {
             Error::failure("the site's subproblem could not be solved")
                 .remedy("check that its limits and prices are in per unit of the study's base")
@@ -147,7 +168,10 @@ impl Subproblem {
             lengths: [lengths[0] + lengths[1], lengths[2] + lengths[3]],
             moved: moved(&self.step),
             relaxed: moved(&self.relaxed),
-            rows: facts.scaling.rows(facts.region.clip(u + self.step).into()),
+            rows: match facts.code {
+                Some(_) => moved(&self.step),
+                None => facts.scaling.rows(facts.region.clip(u + self.step).into()),
+            },
             coupling,
         })
     }
@@ -165,6 +189,9 @@ impl Subproblem {
             let normal = self.room.normal();
             self.metric += normal * normal.transpose() * (stiffness * scale[DAMPING]);
         }
+        if let Some(Tangent { normal, .. }) = self.energy.as_ref().filter(|tangent| tangent.worth > 0.0) {
+            self.metric += normal * normal.transpose() * (stiffness * scale[DAMPING]);
+        }
         let diagonal = Matrix4::from_diagonal(&self.metric.diagonal().map(f64::recip));
         self.inverse_metric = self.metric.cholesky().map_or(diagonal, |factor| factor.inverse());
     }
@@ -179,6 +206,11 @@ impl Subproblem {
         }
         triangle
     }
+}
+
+/// The transposed Jacobian of a grid code's rows, from their unscaled `slopes`.
+fn given(scaling: &Scaling, slopes: &[pb::Settings]) -> Matrix4xX<f64> {
+    Matrix4xX::from_fn(slopes.len(), |k, row| Settings::from(slopes[row]).to_array()[k] * scaling.unit()[k])
 }
 
 /// The transposed Jacobian of the rows at `u`, and their Hessians weighed by `prices`.

@@ -7,10 +7,10 @@
 use gridshape_common::replies::Proposal;
 use gridshape_common::{Error, Result};
 use gridshape_proto::v1 as pb;
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-use super::prices;
+use super::{prices, simplex};
 
 /// Newton steps that have not ended by now are usually oscillating.
 const NEWTON_ROUNDS: u32 = 6;
@@ -64,13 +64,40 @@ impl Consensus {
 
     /// Sets the prices so that `offset` plus the sites' response has zero totals and lies in the ball.
     pub fn update(&mut self, proposal: &Proposal, offset: &[f64], ball: f64, cap: f64) -> Result<()> {
+        self.reprice(proposal, offset, |wanted, coupling, _| prices::update(wanted, coupling, ball, cap))
+    }
+
+    /// Sets them so that it is nowhere positive, as far as prices that sum to `cap` in each of the `groups` can.
+    pub fn update_bounds(
+        &mut self,
+        proposal: &Proposal,
+        offset: &[f64],
+        groups: &[usize],
+        cap: f64,
+    ) -> Result<()> {
+        self.reprice(proposal, offset, |wanted, coupling, before| {
+            simplex::update(wanted, coupling, groups, cap, before)
+        })
+    }
+
+    /// Goes back to Newton steps, since the rows have been aimed afresh.
+    pub fn restart(&mut self) {
+        self.updates = 0;
+    }
+
+    fn reprice(
+        &mut self,
+        proposal: &Proposal,
+        offset: &[f64],
+        maximise: impl FnOnce(&DVector<f64>, &DMatrix<f64>, &[f64]) -> Option<DVector<f64>>,
+    ) -> Result<()> {
         if !proposal.coupling.is_empty() {
             self.coupling.clone_from(&proposal.coupling);
         }
         let coupling = prices::unpack(&self.coupling, offset.len());
         let vector = DVector::from_column_slice;
         let wanted = vector(offset) + vector(&proposal.relaxed) + &coupling * vector(&self.prices);
-        let prices = prices::update(&wanted, &coupling, ball, cap).ok_or_else(|| {
+        let prices = maximise(&wanted, &coupling, &self.prices).ok_or_else(|| {
             Error::failure("the sites' summed answers are not those of convex subproblems")
                 .remedy("check that every agent runs the same release of gridshape")
         })?;

@@ -4,6 +4,7 @@ use gridshape_common::Scaling;
 use serde::{Deserialize, Serialize};
 
 /// The coupled rows less their goal: three totals that must be zero, then the shaping error.
+/// A detailed study has none.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Errors(pub Vec<f64>);
 
@@ -13,7 +14,7 @@ impl Errors {
     }
 
     pub fn mismatch(&self) -> f64 {
-        norm(&self.0[Scaling::TOTALS..])
+        norm(self.0.get(Scaling::TOTALS..).unwrap_or_default())
     }
 
     /// These errors plus `factor` times `change`.

@@ -4,6 +4,8 @@
 //! Each start is a `Search`; the starts under way share their round trips, and their Gramians run in parallel.
 
 mod accepted;
+mod answers;
+mod code;
 mod consensus;
 mod descent;
 mod errors;
@@ -12,15 +14,15 @@ mod outcome;
 mod plan;
 mod prices;
 mod problem;
+mod race;
 mod search;
 mod settle;
+mod simplex;
 mod starts;
 mod trust;
 
-use std::sync::Arc;
-
-use gridshape_common::{Allocation, Error, Iteration, Privacy, Result, Settings, Status, replies, sums};
-use gridshape_grid::{AnyModel, Model};
+use gridshape_common::{Allocation, Error, Iteration, Privacy, Result, Settings, Status};
+use gridshape_grid::AnyModel;
 use gridshape_proto::v1::{self as pb, task::Order};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -30,13 +32,12 @@ pub use outcome::Outcome;
 pub use plan::Plan;
 pub use problem::terms;
 
+use answers::{FRACTION_BITS, Shape};
 use problem::{Context, Problem, Reply};
-use search::Search;
+use search::{Ending, Search};
 
 /// How many starts share a round, which bounds the size of a message.
 const STARTS_AT_ONCE: usize = 16;
-/// Scaled terms lie between about 1e-15 and 1e9. This resolves 5e-20 and holds 9e18 over the number of sites.
-const FRACTION_BITS: u32 = 64;
 
 /// Where a run stands.
 #[derive(Clone, Debug, Default)]
@@ -66,34 +67,43 @@ pub struct SolverState {
 
 /// One run of the decomposed method.
 pub struct Solver {
-    model: Arc<Model>,
+    model: AnyModel,
     state: SolverState,
 }
 
 impl Solver {
     /// A run at its first round; or at its end, if the public data alone show that it is infeasible.
     pub fn new(model: impl Into<AnyModel>, plan: &Plan) -> Result<Self> {
-        let AnyModel::Paper(model) = model.into() else { return Err(Error::failure("not built yet")) };
-        plan.check(model.grid())?;
-        let (problem, even) = Problem::new(&model, plan)?;
-        let starts = even.as_ref().map(|even| starts::choose(model.grid(), plan, even)).unwrap_or_default();
+        let model = model.into();
+        plan.check(&model)?;
+        let (problem, starts) = match &model {
+            AnyModel::Paper(model) => {
+                let (problem, even) = Problem::of_paper(model, plan)?;
+                (problem, even.map(|even| starts::choose(model.grid(), plan, &even)).unwrap_or_default())
+            }
+            AnyModel::Detailed(model) => {
+                let steady = model
+                    .reference()?
+                    .map_or_else(|| model.grid().typical(), |(settings, _)| settings.clone());
+                (Problem::of_code(model, plan)?, starts::of_code(&steady, plan))
+            }
+        };
+        let other_evaluations = plan.evaluations + u64::from(!starts.is_empty());
         let searches = starts
             .into_iter()
             .zip(0..)
             .map(|(settings, start)| Search::new(&problem, start, settings))
             .collect();
-        let other_evaluations = plan.evaluations + u64::from(even.is_some());
         let state =
             SolverState { problem, searches, held: Vec::new(), other_evaluations, rounds: 0, outcome: None };
         let mut solver = Self { model, state };
-        solver.conclude();
+        solver.conclude()?;
         Ok(solver)
     }
 
     /// Takes up a run from a `state` of the same model and plan.
     pub fn resume(model: impl Into<AnyModel>, state: SolverState) -> Self {
-        let AnyModel::Paper(model) = model.into() else { unreachable!() };
-        Self { model, state }
+        Self { model: model.into(), state }
     }
 
     /// The state to store in a checkpoint; valid between any two rounds.
@@ -107,8 +117,8 @@ impl Solver {
     }
 
     /// What the site with this index must be told. In a detailed study each has terms of its own.
-    pub fn terms_for(&self, _site: usize) -> pb::Terms {
-        self.state.problem.terms
+    pub fn terms_for(&self, site: usize) -> pb::Terms {
+        self.state.problem.terms_for(&self.model, site)
     }
 
     /// The searches that take part in the present round.
@@ -122,80 +132,65 @@ impl Solver {
             start: search.start(),
             fraction_bits: FRACTION_BITS,
             verdict: search.verdict(site),
-            order: search.order(&self.state.problem, site),
+            order: search.order(&self.model, &self.state.problem, site),
         };
         pb::Round { tasks: self.live().map(task).collect() }
     }
 
-    /// For each live search, how many terms answer it, and whether a candidate does.
-    fn shapes(&self) -> Vec<(usize, bool)> {
+    /// What answers each live search.
+    fn shapes(&self) -> Vec<Shape> {
         let problem = &self.state.problem;
-        let shape = |order: Order| {
-            let disclosed = matches!(order, Order::Evaluate(pb::Evaluate { disclose: true }));
-            (replies::term_count(&order, problem.goal.len()), disclosed)
-        };
-        self.live().filter_map(|search| search.order(problem, 0)).map(shape).collect()
+        let shape = |order: Order| Shape::of(&order, problem.goal.len());
+        self.live().filter_map(|search| search.order(&self.model, problem, 0)).map(shape).collect()
     }
 
     /// Refuses an answer to the present round that has the wrong shape or unusable candidates.
     pub fn check(&self, answer: &pb::Answer) -> Result<()> {
-        check(&self.shapes(), answer)
+        answers::check(&self.shapes(), answer)
     }
 
     /// Takes every site's answer, in the study's order and `None` for a held site, and moves to the next round.
-    /// Masks cancel in here. It may evaluate Gramians, so it can take seconds.
+    /// Masks cancel in here. It may evaluate the grid, so it can take minutes. After an error the run is as before.
     pub fn absorb(&mut self, answers: &[Option<pb::Answer>]) -> Result<()> {
-        let replies = self.replies(answers)?;
+        let replies = answers::replies(&self.shapes(), self.model.sites(), &self.state.held, answers)?;
+        let evaluating = replies.iter().filter(|reply| !reply.candidates.is_empty()).count();
+        // Only an evaluation can be stopped half-way.
+        let before = (evaluating > 0).then(|| (self.state.searches.clone(), self.state.rounds));
+        let advanced = self.advance(replies, evaluating > 1);
+        if let (Err(_), Some(before)) = (&advanced, before) {
+            (self.state.searches, self.state.rounds) = before;
+        }
+        advanced
+    }
+
+    fn advance(&mut self, replies: Vec<Reply>, in_parallel: bool) -> Result<()> {
         let SolverState { problem, searches, rounds, .. } = &mut self.state;
         *rounds += 1;
         let context = Context { model: &self.model, problem, rounds: *rounds };
-        let evaluating = replies.iter().filter(|reply| !reply.candidates.is_empty()).count();
         let live = searches.iter_mut().filter(|search| search.ending().is_none()).zip(replies);
         let advance = |(search, reply): (&mut Search, Reply)| search.absorb(&context, &reply);
-        if evaluating > 1 {
+        if in_parallel {
             live.collect::<Vec<_>>().into_par_iter().try_for_each(advance)?;
         } else {
             live.into_iter().try_for_each(advance)?;
         }
-        self.conclude();
-        Ok(())
+        race::cull(problem, searches);
+        self.conclude()
     }
 
-    /// Sums the answers, and splits the sums and candidates among the live searches.
-    fn replies(&self, answers: &[Option<pb::Answer>]) -> Result<Vec<Reply>> {
-        let (shapes, sites) = (self.shapes(), &self.model.grid().sites);
-        let mut total = vec![0; shapes.iter().map(|shape| shape.0).sum()];
-        for (site, place) in sites.iter().enumerate().filter(|(site, _)| !self.is_held(*site)) {
-            let blame = |cause: &str| Error::failure(format!("site {}: {cause}", place.name));
-            let answer =
-                answers.get(site).and_then(Option::as_ref).ok_or_else(|| blame("it did not answer"))?;
-            check(&shapes, answer).map_err(|error| blame(error.cause()))?;
-            sums::add(&mut total, &answer.sums);
-        }
-        let (mut terms, mut disclosures) = (sums::decode(&total, FRACTION_BITS).into_iter(), 0..);
-        let reply = |(count, disclosed): (usize, bool)| {
-            let candidates = |k: usize| -> Vec<Option<Settings>> {
-                let answer = |site: usize| answers.get(site)?.as_ref().filter(|_| !self.is_held(site));
-                (0..sites.len()).map(|site| Some(answer(site)?.candidates[k].into())).collect()
-            };
-            let candidates =
-                disclosed.then(|| disclosures.next()).flatten().map(candidates).unwrap_or_default();
-            Reply { terms: terms.by_ref().take(count).collect(), candidates }
-        };
-        Ok(shapes.into_iter().map(reply).collect())
-    }
-
-    fn conclude(&mut self) {
+    fn conclude(&mut self) -> Result<()> {
         if self.live().next().is_none() {
-            let mut outcome = outcome::best(self.model.grid(), &self.state.problem, &self.state.searches);
+            let mut outcome = outcome::best(&self.model, &self.state.problem, &self.state.searches);
+            outcome::verify(&self.model, &self.state.problem, &outcome.allocation)?;
             self.count(&mut outcome.allocation);
             self.state.outcome = Some(outcome);
         }
+        Ok(())
     }
 
     /// Adds what belongs to the run as a whole.
     fn count(&self, allocation: &mut Allocation) {
-        let (progress, sites) = (self.progress(), &self.model.grid().sites);
+        let (progress, sites) = (self.progress(), self.model.sites());
         (allocation.evaluations, allocation.rounds) = (progress.evaluations, progress.rounds);
         allocation.privacy = Some(self.state.problem.privacy);
         allocation.held = self.state.held.iter().map(|&site| sites[site].name.clone()).collect();
@@ -204,33 +199,46 @@ impl Solver {
     /// Carries on without a site, which keeps its last accepted settings. This changes the present round.
     /// Fails in a sealed run, before any settings were accepted, and for the last site.
     pub fn hold(&mut self, site: usize) -> Result<()> {
-        let sites = &self.model.grid().sites;
+        self.carry_on(site, None)
+    }
+
+    /// The same for a site that may be absent from the start. It then keeps its `settings` in force, or else takes
+    /// the even split's or its typical ones.
+    pub fn hold_at(&mut self, site: usize, settings: Option<Settings>) -> Result<()> {
+        let usual = || match &self.model {
+            AnyModel::Paper(model) => model.grid().even_split()[site],
+            AnyModel::Detailed(model) => model.grid().sites[site].typical(),
+        };
+        self.carry_on(site, Some(settings.unwrap_or_else(usual)))
+    }
+
+    fn carry_on(&mut self, site: usize, otherwise: Option<Settings>) -> Result<()> {
+        let sites = self.model.sites();
         let refuse = |why: &str| {
             Err(Error::failure(format!("cannot carry on without site {}: {why}", sites[site].name))
                 .remedy("bring its agent back, and run the same command again"))
         };
+        let is_out = |search: &Search| matches!(search.ending(), Some(Ending::Dropped | Ending::Unstable(_)));
+        let begun = self.state.searches.iter().any(|s| s.accepted().is_disclosed() && !is_out(s));
         if self.is_held(site) || self.state.outcome.is_some() {
             return Ok(());
         } else if self.state.problem.privacy == Privacy::Sealed {
             return refuse("in a sealed run, sums with and without it would give its settings away");
         } else if self.state.held.len() + 1 >= sites.len() {
             return refuse("no other site is left");
-        } else if !self.state.searches.iter().any(|s| s.accepted().is_disclosed()) {
+        } else if !begun && !otherwise.is_some_and(Settings::is_passive) {
             return refuse("it has no accepted settings yet");
         }
         let SolverState { problem, searches, held, other_evaluations, .. } = &mut self.state;
         *other_evaluations += searches
-            .extract_if(.., |s| !s.accepted().is_disclosed())
+            .extract_if(.., |s| is_out(s) || begun && !s.accepted().is_disclosed())
             .map(|s| s.accepted().evaluations())
             .sum::<u64>();
-        searches.iter_mut().for_each(|search| search.hold(problem, site));
+        searches
+            .iter_mut()
+            .for_each(|search| search.hold(&self.model, problem, site, otherwise.unwrap_or_default()));
         held.push(site);
         Ok(())
-    }
-
-    /// Holds a site that is absent from the start at its `settings` in force, or else at its first ones.
-    pub fn hold_at(&mut self, site: usize, _settings: Option<Settings>) -> Result<()> {
-        self.hold(site)
     }
 
     /// Whether a site is held.
@@ -258,24 +266,9 @@ impl Solver {
     pub fn interrupted(&self) -> Allocation {
         let mut allocation = Allocation::new(Status::Interrupted, "Stopped by a signal before it converged.");
         if let Some(leader) = outcome::leader(&self.state.searches) {
-            leader.describe(self.model.grid(), &mut allocation);
+            leader.describe(&self.model, &self.state.problem, &mut allocation);
         }
         self.count(&mut allocation);
         allocation
     }
-}
-
-fn check(shapes: &[(usize, bool)], answer: &pb::Answer) -> Result<()> {
-    let bytes = sums::TERM_BYTES * shapes.iter().map(|shape| shape.0).sum::<usize>();
-    let candidates = shapes.iter().filter(|shape| shape.1).count();
-    let cause = if answer.sums.len() != bytes {
-        format!("its answer has {} bytes of sums, where {bytes} were asked for", answer.sums.len())
-    } else if answer.candidates.len() != candidates {
-        format!("its answer has {} candidates, where {candidates} were asked for", answer.candidates.len())
-    } else if !answer.candidates.iter().all(|&candidate| Settings::from(candidate).is_passive()) {
-        "its candidate is not a passive inverter's settings".to_owned()
-    } else {
-        return Ok(());
-    };
-    Err(Error::failure(cause))
 }

@@ -1,7 +1,7 @@
 //! What the user chooses about a run.
 
 use gridshape_common::{Error, MOST_STARTS, Privacy, Result};
-use gridshape_grid::Grid;
+use gridshape_grid::AnyModel;
 use gridshape_proto::v1::CostModel;
 use serde::{Deserialize, Serialize};
 
@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 pub struct Plan {
     /// What the coordinator may see.
     pub privacy: Privacy,
-    /// How many starts to try.
+    /// How many starts to try. With [`Self::RACE`], as many as the study's size makes cheap.
     pub starts: u32,
     /// The seed of the starts after the first.
     pub seed: u64,
@@ -30,19 +30,26 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// The value of `starts` that races a few of them, and drops those that lag.
+    pub const RACE: u32 = 0;
+
     /// A plan for a `plain` or `masked` run. `gridshape_local::plan` makes one for any level.
     pub fn new(privacy: Privacy, starts: u32, seed: u64) -> Self {
         Self { privacy, starts, seed, models: Vec::new(), reference_cost: 0.0, evaluations: 0, warm: false }
     }
 
-    pub(super) fn check(&self, grid: &Grid) -> Result<()> {
-        if !(1..=MOST_STARTS).contains(&self.starts) {
+    pub(super) fn check(&self, model: &AnyModel) -> Result<()> {
+        if self.starts > MOST_STARTS {
             return Err(Error::input(format!("{} starts were asked for", self.starts))
                 .remedy(format!("ask for 1 to {MOST_STARTS}")));
         }
         if self.privacy != Privacy::Sealed {
             return Ok(());
         }
+        let AnyModel::Paper(model) = model else {
+            return Err(Error::input("a detailed study cannot be sealed").remedy("use the level `masked`"));
+        };
+        let grid = model.grid();
         Privacy::check_sealed(grid.sites.len())?;
         if self.models.len() != grid.sites.len() && super::attainable(grid).is_none() {
             return Err(Error::input("a sealed run needs a frozen model for each site"));

@@ -4,12 +4,12 @@
 //! between neighbours, and a little in which site cancels which turbines.
 
 use gridshape_common::Settings;
-use gridshape_grid::{Cost, Grid};
+use gridshape_grid::{AnyModel, Cost, Grid};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 
-use super::Plan;
+use super::{Plan, race};
 
 /// How far the first start leans inertia towards the sites where it helps most, as a logarithm.
 const LEAN: f64 = 0.5;
@@ -20,6 +20,10 @@ const SCATTER: f64 = 1.5;
 /// How many first settings a search tries before it concedes the shaping tolerance.
 pub const ATTEMPTS: usize = 3;
 
+/// Factors on inertia and damping. Damping steadies most swings; a light rotor passes more of it on, and a heavy one
+/// steadies a lagging governor.
+const STEADIER: [[f64; 2]; 4] = [[1.0, 3.0], [1.0, 10.0], [0.2, 3.0], [4.0, 10.0]];
+
 /// The settings of each start, given the cost of the even split. A sealed run starts at its reference.
 pub fn choose(grid: &Grid, plan: &Plan, cost: &Cost) -> Vec<Vec<Settings>> {
     let even = grid.even_split();
@@ -27,7 +31,31 @@ pub fn choose(grid: &Grid, plan: &Plan, cost: &Cost) -> Vec<Vec<Settings>> {
         plan.models.iter().filter_map(|model| model.reference).map(Settings::from).collect();
     let first = if reference.is_empty() { leaning(&even, cost) } else { reference };
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(plan.seed);
-    std::iter::once(first).chain((1..plan.starts).map(|_| scattered(&even, &mut rng))).collect()
+    std::iter::once(first).chain((1..race::starts(grid, plan)).map(|_| scattered(&even, &mut rng))).collect()
+}
+
+/// Those of a detailed study: the `typical` settings, and then those scattered, with some shaping.
+pub fn of_code(typical: &[Settings], plan: &Plan) -> Vec<Vec<Settings>> {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(plan.seed);
+    let mut scatter = |x: &Settings| {
+        let [inertia, damping, time] = [(); 3].map(|()| rng.random_range(-1.0..1.0f64).exp());
+        let (damping, shaped) = (damping * x.damping, rng.random_range(0.0..0.5));
+        Settings::from([inertia * x.inertia, damping, shaped * damping, time * x.shaping_time])
+    };
+    let others = (1..plan.starts).map(|_| typical.iter().map(&mut scatter).collect());
+    std::iter::once(typical.to_vec()).chain(others).collect()
+}
+
+/// What to try in place of `first` settings that led to an unstable grid this many `times`.
+pub fn steadier(first: &[Settings], times: usize) -> Option<Vec<Settings>> {
+    let [inertia, damping] = STEADIER.get(times.checked_sub(1)?)?;
+    let steadier = |x: &Settings| Settings {
+        inertia: inertia * x.inertia,
+        damping: damping * x.damping,
+        shaping_gain: 0.0,
+        ..*x
+    };
+    Some(first.iter().map(steadier).collect())
 }
 
 /// The same for every seed.
@@ -60,10 +88,9 @@ fn with_inertia(mut start: Vec<Settings>, logarithms: &[f64]) -> Vec<Settings> {
 
 /// Attempt 0 is `first`. The others spread the shaping times evenly in the logarithm, falling and then
 /// rising along the sites, and give each site about the gain of the turbines nearest to its time.
-pub fn attempt(grid: &Grid, first: &[Settings], number: usize) -> Vec<Settings> {
-    if number == 0 {
-        return first.to_vec();
-    }
+pub fn attempt(model: &AnyModel, first: &[Settings], number: usize) -> Vec<Settings> {
+    let (AnyModel::Paper(model), 1..) = (model, number) else { return first.to_vec() };
+    let grid = model.grid();
     let (turbines, share, count) = (grid.turbines(), grid.share(), first.len());
     let logarithms = || turbines.iter().map(|turbine| turbine.time.ln());
     let shortest = logarithms().fold(f64::INFINITY, f64::min);

@@ -39,6 +39,14 @@ impl Header {
     pub fn new(sites: Vec<String>, terms: &pb::Terms, plan: &Plan) -> Self {
         Self { format: FORMAT, privacy: plan.privacy, sites, terms: *terms, plan: plan.clone() }
     }
+
+    /// Whether both are of one run. A sealed plan's models differ between releases; those in force are in the rounds.
+    fn is_of_run(&self, other: &Self) -> bool {
+        let run = |header: &Self| {
+            (header.format, header.privacy, header.terms, header.plan.starts, header.plan.seed)
+        };
+        self.sites == other.sites && run(self) == run(other)
+    }
 }
 
 /// One round trip to all the sites.

@@ -44,7 +44,7 @@ impl Writer {
         let file = OpenOptions::new().read(true).append(true).open(path).map_err(failed)?;
         let (mut lines, mut line, mut whole) = (BufReader::new(&file), Vec::new(), 0);
         while lines.read_until(b'\n', &mut line).map_err(failed)? > 0 && line.ends_with(b"\n") {
-            if whole == 0 && serde_json::from_slice::<Header>(&line).ok().as_ref() != Some(header) {
+            if whole == 0 && !serde_json::from_slice::<Header>(&line).is_ok_and(|old| old.is_of_run(header)) {
                 return Err(Error::input("this is not the transcript of the run that is being resumed")
                     .in_file(path)
                     .remedy("give --transcript another file"));

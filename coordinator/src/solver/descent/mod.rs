@@ -8,12 +8,17 @@
 //! cost + ν·totals + (c/n) ‖totals‖² + μ · max(0, mismatch − ball)
 //! ```
 //!
-//! where the terms in `totals` value what an inexact ADMM solve leaves of their error.
+//! where the terms in `totals` value what an inexact ADMM solve leaves of their error. `bounds` has the
+//! same steps for the rows of a grid code.
+
+mod bounds;
 
 use gridshape_common::replies::Proposal;
 use gridshape_common::{Result, Scaling};
 use gridshape_proto::v1::{self as pb, task::Order};
 use serde::{Deserialize, Serialize};
+
+pub use bounds::Excess;
 
 use super::consensus::Consensus;
 use super::errors::{Errors, dot, norm};
@@ -57,6 +62,8 @@ pub enum Aim {
     Shaping,
     /// The cost, inside the ball.
     Cost,
+    /// The cost, within a grid code.
+    Code,
 }
 
 /// What follows a reply.
@@ -100,6 +107,9 @@ pub struct Descent {
     gains: Vec<f64>,
     quiet: u32,
     iterations: u32,
+    /// For a grid code: the subproblem's last answer, and how it was aimed off.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    correction: Option<bounds::Correction>,
 }
 
 impl Descent {
@@ -118,6 +128,7 @@ impl Descent {
             gains: Vec::new(),
             quiet: 0,
             iterations: 0,
+            correction: None,
         }
     }
 
@@ -159,7 +170,7 @@ impl Descent {
 
     /// The least fall in merit that counts.
     fn tolerance(&self) -> f64 {
-        self.size * if self.aim == Aim::Cost { COST_TOLERANCE } else { SHAPING_TOLERANCE }
+        self.size * if self.aim == Aim::Shaping { SHAPING_TOLERANCE } else { COST_TOLERANCE }
     }
 
     /// Takes in an ADMM round at a point with `errors`; `trial` are the true errors after the proposed step.
@@ -195,7 +206,7 @@ impl Descent {
         // An exact penalty must exceed the price. It falls by halves, so that the merit changes slowly.
         self.penalty = match self.aim {
             Aim::Shaping => cap.max(worth),
-            Aim::Cost => (2.0 * worth).max(before / 2.0).clamp(LEAST_PENALTY * cap, cap),
+            Aim::Cost | Aim::Code => (2.0 * worth).max(before / 2.0).clamp(LEAST_PENALTY * cap, cap),
         };
         let linear = errors.plus(1.0, &proposal.moved);
         let predicted = self.charge(errors) - self.charge(&linear) - proposal.convex_change;

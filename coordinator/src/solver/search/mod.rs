@@ -4,14 +4,19 @@
 //! begin → settle the totals → (shape → settle) → evaluate → optimise → settle → (shape → settle) → evaluate
 //!              └→ ask the sites' reach → infeasible
 //! ```
+//!
+//! A detailed study has no totals to settle. `code` has its stages.
+
+mod code;
 
 use gridshape_common::replies::{Proposal, Reach, Standing};
-use gridshape_common::{Allocation, Prices, Privacy, Result, Settings};
-use gridshape_grid::Grid;
+use gridshape_common::{Allocation, Prices, Privacy, Result, Settings, Status};
+use gridshape_grid::AnyModel;
 use gridshape_proto::v1::{self as pb, task::Order};
 use serde::{Deserialize, Serialize};
 
 use super::accepted::Accepted;
+use super::code::{Bounds, Reading, Watch};
 use super::descent::{Aim, Descent, Next};
 use super::feasibility::{Advice, BALL, Feasibility};
 use super::problem::{Context, Problem, Reply};
@@ -30,6 +35,10 @@ enum Stage {
     /// The cost at the accepted settings.
     Evaluate,
     Reach,
+    /// The sites hear their peaks at a descent's step, or at the accepted settings.
+    Gauge(Box<Reading>, Option<Descent>),
+    /// They say whether they lack energy.
+    Strain,
     Done(Ending),
 }
 
@@ -43,6 +52,10 @@ pub enum Ending {
     Crossed(u32),
     /// The totals are out of the sites' summed reach.
     Short(Reach),
+    /// No stable settings were found, for this reason.
+    Unstable(String),
+    /// It lagged in a race.
+    Dropped,
 }
 
 /// What the sites hear with the next order.
@@ -51,6 +64,14 @@ struct Verdict {
     accepted: bool,
     gradient: Vec<Settings>,
     longest_step: f64,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    bending: Vec<Settings>,
+}
+
+impl Verdict {
+    fn new(accepted: bool, gradient: Vec<Settings>, longest_step: f64) -> Option<Self> {
+        Some(Self { accepted, gradient, longest_step, bending: Vec::new() })
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -63,12 +84,16 @@ pub struct Search {
     feasibility: Feasibility,
     /// How the descent of the cost ended, and its prices.
     optimised: Option<(Ending, Prices)>,
+    /// There in a detailed study.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    watch: Option<Watch>,
 }
 
 impl Search {
     pub fn new(problem: &Problem, start: u32, first: Vec<Settings>) -> Self {
         Self {
             start,
+            watch: problem.terms.code.map(|_| Watch::new(Bounds::new(first.len()))),
             stage: Stage::Begin(first.clone()),
             first,
             verdict: None,
@@ -93,8 +118,8 @@ impl Search {
     pub fn phase(&self) -> &'static str {
         match &self.stage {
             Stage::Descend(descent) if descent.aim() == Aim::Shaping => "shaping",
-            Stage::Descend(_) | Stage::Judge(_) => "optimising",
-            Stage::Reach => "diagnosing",
+            Stage::Descend(_) | Stage::Judge(_) | Stage::Gauge(_, Some(_)) => "optimising",
+            Stage::Reach | Stage::Strain => "diagnosing",
             Stage::Done(_) => "done",
             _ if self.optimised.is_some() => "finishing",
             _ => "starting",
@@ -106,12 +131,12 @@ impl Search {
             accepted: verdict.accepted,
             gradient: verdict.gradient.get(site).map(|&gradient| gradient.into()),
             longest_step: verdict.longest_step,
-            bending: None,
+            bending: verdict.bending.get(site).map(|&bending| bending.into()),
         })
     }
 
     /// What `site` is to do next; `None` once the search has ended.
-    pub fn order(&self, problem: &Problem, site: usize) -> Option<Order> {
+    pub fn order(&self, model: &AnyModel, problem: &Problem, site: usize) -> Option<Order> {
         Some(match &self.stage {
             Stage::Begin(settings) => Order::Begin(pb::Begin {
                 settings: Some(settings[site].into()),
@@ -120,7 +145,14 @@ impl Search {
             }),
             Stage::Regroup => Order::Shift(pb::Shift::default()),
             Stage::Settle(settle) => settle.order(),
-            Stage::Descend(descent) => descent.order(),
+            Stage::Descend(descent) => match (descent.order(), model, &self.watch) {
+                (Order::Convexify(order), AnyModel::Detailed(model), Some(watch)) => {
+                    Order::Convexify(pb::Convexify { slopes: watch.slopes(model.grid(), site), ..order })
+                }
+                (order, ..) => order,
+            },
+            Stage::Gauge(reading, _) => Order::Gauge(pb::Gauge { peak: reading.peaks[site] }),
+            Stage::Strain => Order::Strain(pb::Strain {}),
             Stage::Judge(_) | Stage::Evaluate => {
                 Order::Evaluate(pb::Evaluate { disclose: problem.privacy != Privacy::Sealed })
             }
@@ -132,6 +164,9 @@ impl Search {
     /// Takes in the reply to its order, and moves on.
     pub fn absorb(&mut self, context: &Context, reply: &Reply) -> Result<()> {
         self.verdict = None;
+        if let AnyModel::Detailed(model) = context.model {
+            return self.absorb_code(model, context, reply);
+        }
         self.stage = match self.stage.clone() {
             Stage::Begin(_) | Stage::Regroup => self.stand(context, reply, None),
             Stage::Settle(mut settle) if settle.awaits_offers() => {
@@ -145,7 +180,7 @@ impl Search {
             Stage::Reach => Stage::Done(Ending::Short(
                 self.accepted.with_held(context.problem, Reach::from_terms(&reply.terms)),
             )),
-            done @ Stage::Done(_) => done,
+            other @ (Stage::Gauge(..) | Stage::Strain | Stage::Done(_)) => other,
         };
         Ok(())
     }
@@ -170,9 +205,7 @@ impl Search {
         match self.feasibility.advise(errors.mismatch()) {
             Advice::Proceed => Stage::Evaluate,
             Advice::Shape => Stage::Descend(self.descent(context.problem, Aim::Shaping)),
-            Advice::Restart(attempt) => {
-                Stage::Begin(starts::attempt(context.model.grid(), &self.first, attempt))
-            }
+            Advice::Restart(attempt) => Stage::Begin(starts::attempt(context.model, &self.first, attempt)),
         }
     }
 
@@ -192,7 +225,7 @@ impl Search {
                 if accepted {
                     self.accepted.errors = trial;
                 }
-                self.verdict = Some(Verdict { accepted, gradient: Vec::new(), longest_step: 0.0 });
+                self.verdict = Verdict::new(accepted, Vec::new(), 0.0);
                 self.go_on(context, descent)
             }
         })
@@ -201,8 +234,8 @@ impl Search {
     fn judge(&mut self, context: &Context, reply: &Reply, mut descent: Descent) -> Result<Stage> {
         let longest_step = descent.trust().longest_step();
         let (accepted, gradient) = self.accepted.evaluate(context, reply, |fall| descent.judge(fall))?;
-        self.verdict = Some(Verdict { accepted, gradient, longest_step });
-        self.accepted.record(context, Some(descent.trust().radius));
+        self.verdict = Verdict::new(accepted, gradient, longest_step);
+        self.accepted.record(context, Some(descent.trust().radius), None);
         Ok(self.go_on(context, descent))
     }
 
@@ -226,25 +259,51 @@ impl Search {
     /// Evaluates the settled settings, before the descent of the cost and after it.
     fn take_stock(&mut self, context: &Context, reply: &Reply) -> Result<Stage> {
         let (accepted, gradient) = self.accepted.evaluate(context, reply, |_| true)?;
-        self.verdict = Some(Verdict { accepted, gradient, longest_step: 0.0 });
+        self.verdict = Verdict::new(accepted, gradient, 0.0);
         if let Some((ending, _)) = &self.optimised {
-            self.accepted.record(context, None);
+            self.accepted.record(context, None, None);
             return Ok(Stage::Done(ending.clone()));
         }
         let descent = self.descent(context.problem, Aim::Cost);
-        self.accepted.record(context, Some(descent.trust().radius));
+        self.accepted.record(context, Some(descent.trust().radius), None);
         Ok(Stage::Descend(descent))
     }
 
-    /// Fixes `site` at its last accepted settings, and has the others find their optimum around it.
-    pub fn hold(&mut self, problem: &Problem, site: usize) {
-        self.accepted.hold(problem, site);
-        (self.stage, self.optimised) = (Stage::Regroup, None);
+    /// Fixes `site` at its last accepted settings, or else at `otherwise`. The others find their optimum around it.
+    pub fn hold(&mut self, model: &AnyModel, problem: &Problem, site: usize, otherwise: Settings) {
+        let unbegun = matches!(self.stage, Stage::Begin(_)) && !self.accepted.is_disclosed();
+        self.accepted.hold(problem, site, otherwise);
+        if let (AnyModel::Detailed(model), Some(watch)) = (model, &mut self.watch) {
+            watch.bounds.hold(model.grid(), site);
+        }
+        if !unbegun {
+            (self.stage, self.optimised) = (Stage::Regroup, None);
+        }
+    }
+
+    /// Gives it up, since others in a race are ahead.
+    pub fn drop_out(&mut self) {
+        (self.stage, self.verdict) = (Stage::Done(Ending::Dropped), None);
+    }
+
+    /// Whether it meets the shaping tolerance, or may yet.
+    pub fn is_hopeful(&self, problem: &Problem) -> bool {
+        self.feasibility.tolerance <= problem.tolerance
     }
 
     /// Fills in what this search knows of its accepted settings.
-    pub fn describe(&self, grid: &Grid, allocation: &mut Allocation) {
-        self.accepted.describe(grid, allocation);
-        allocation.prices = self.optimised.as_ref().map(|(_, prices)| *prices);
+    pub fn describe(&self, model: &AnyModel, problem: &Problem, allocation: &mut Allocation) {
+        self.accepted.describe(model, allocation);
+        match (model, &self.watch, self.accepted.settings()) {
+            (AnyModel::Detailed(model), Some(watch), Some(settings))
+                if allocation.status != Status::Interrupted =>
+            {
+                watch.describe(model.grid(), settings, problem.scaling.weight(), allocation);
+            }
+            (AnyModel::Paper(_), ..) => {
+                allocation.prices = self.optimised.as_ref().map(|(_, prices)| *prices)
+            }
+            _ => {}
+        }
     }
 }
