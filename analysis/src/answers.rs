@@ -24,7 +24,8 @@ pub fn answers(verdict: &Verdict, solve: Option<&Allocation>) -> Vec<Notice> {
     });
     let converged =
         solve.filter(|solve| verdict.holds && solve.status == Status::Converged && !solve.events.is_empty());
-    let lacking = solve.filter(|_| !verdict.holds).and_then(|solve| solve.shortfall.as_ref());
+    let lacking =
+        solve.filter(|solve| solve.status != Status::Converged).and_then(|solve| solve.shortfall.as_ref());
     let lacking = lacking.and_then(|shortfall| lack(verdict.study.base(), shortfall));
     [least, converged.map(cause), lacking].into_iter().flatten().collect()
 }

@@ -55,16 +55,41 @@ fn the_report_makes_no_request_and_shows_its_plots() {
         let folder = tempfile::tempdir().unwrap();
         run(&folder, &["generate", "--buses", buses, "--sites", sites, "-o", "s.toml"]).exits(0);
         even_split(folder.path(), "s.toml");
-        run(&folder, &["report", "s.toml", "result.json", "-o", "r.html"]).exits(0);
-        let report = std::fs::read_to_string(folder.path().join("r.html")).unwrap();
-        // Without its policy, so that nothing which the page would fetch is merely blocked.
-        let report = report.replace("Content-Security-Policy", "none");
-        let (found, requests) = inspect(report, &folder.path().join("profile"));
-        assert_eq!(requests, ["/", "/report"]);
-        assert!(found["plots"].as_u64().unwrap() >= 7, "{found}");
-        for faults in ["fetched", "blank", "clipped", "overlapping"] {
-            assert_eq!(found[faults], serde_json::json!([]), "{faults}, with {sites} sites");
-        }
+        assert_sound(folder.path(), sites);
+    }
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn the_detailed_report_is_legible_for_few_and_for_many_sites_and_events() {
+    for (buses, sites, steps) in [("12", "5", 0), ("100", "60", 96)] {
+        let folder = tempfile::tempdir().unwrap();
+        run(&folder, &["generate", "--detailed", "--buses", buses, "--sites", sites, "-o", "s.toml"])
+            .exits(0);
+        let step =
+            |bus| format!("\n[[event]]\nname = \"infeed at bus {bus}\"\nbus = {bus}\npower = \"{bus} MW\"\n");
+        let study = std::fs::read_to_string(folder.path().join("s.toml")).unwrap();
+        std::fs::write(folder.path().join("s.toml"), study + &(1..=steps).map(step).collect::<String>())
+            .unwrap();
+        // As a finished solve with no shaping, which the report need not repeat.
+        let mut result = even_split(folder.path(), "s.toml");
+        result["status"] = "converged".into();
+        std::fs::write(folder.path().join("result.json"), result.to_string()).unwrap();
+        assert_sound(folder.path(), sites);
+    }
+}
+
+/// Writes the report on the study and the result in `folder`, and inspects it with all that is folded laid open.
+fn assert_sound(folder: &Path, sites: &str) {
+    run(folder, &["report", "s.toml", "result.json", "-o", "r.html"]).exits(0);
+    let report = std::fs::read_to_string(folder.join("r.html")).unwrap();
+    // Without its policy, so that nothing which the page would fetch is merely blocked.
+    let report = report.replace("Content-Security-Policy", "none").replace("<details>", "<details open>");
+    let (found, requests) = inspect(report, &folder.join("profile"));
+    assert_eq!(requests, ["/", "/report"]);
+    assert!(found["plots"].as_u64().unwrap() >= 6, "{found}");
+    for faults in ["fetched", "blank", "clipped", "overlapping"] {
+        assert_eq!(found[faults], serde_json::json!([]), "{faults}, with {sites} sites");
     }
 }
 

@@ -43,7 +43,7 @@ fn a_sound_allocation_gets_its_verdict_limits_and_storage() {
         &html,
         &["notice good", "0.5000\u{a0}Hz/s", "highest inertia", "Held for 30 min", "<td>12.50</td>"],
     );
-    assert!(!html.contains("NOT MET") && !html.contains("CAUTION"));
+    assert!(!html.contains("FAILS") && !html.contains("CAUTION"));
 }
 
 #[test]
@@ -93,7 +93,7 @@ fn the_record_of_a_solve_is_shown_and_every_name_stays_text() {
         (json!({ "inertia": -0.5, "damping": 0.25 }), json!([line(0), line(1)]));
     let html = report(&study, &result, &["--bus", "12"]);
     assert!(!html.contains("<script"));
-    assert_eq!(html.matches("&lt;script&gt;alert(1)").count(), 2 + 3 + 1 + 3);
+    assert_eq!(html.matches("&lt;script&gt;alert(1)").count(), 2 + 3 + 1 + 2);
     assert_has(
         &html,
         &["-0.01000 per MW·s", "0.1250 per MW/Hz", "Trust radius", "at bus 12", "Plain virtual inertia"],

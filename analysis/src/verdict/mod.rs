@@ -15,12 +15,12 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use gridshape_common::{Allocation, EventFigures, Miss, Result, Settings, Shortfall, Status};
-use gridshape_study::AnyStudy;
+use gridshape_study::{AnyStudy, DetailedStudy};
 use serde::Serialize;
 
 use crate::answers::LEAST_SETTINGS;
 use crate::simulation::{self, Screen, Simulation, Unstable};
-use crate::words::{Notice, Tone};
+use crate::words::{Notice, Tone, percent};
 
 pub(crate) use events::Events;
 pub use requirement::{Requirement, Subject};
@@ -124,6 +124,14 @@ pub fn endorse_with(
     Ok(Some(verdict))
 }
 
+/// Does some `work` in which `stop` also ends the sampling of the `study`'s frequency response.
+pub(crate) fn watching<T>(study: &DetailedStudy, stop: &Arc<AtomicBool>, work: impl FnOnce() -> T) -> T {
+    study.model().watch(stop.clone());
+    let done = work();
+    study.model().watch(Arc::default());
+    done
+}
+
 impl Verdict {
     /// The format that this release writes.
     const FORMAT: u32 = 1;
@@ -152,7 +160,9 @@ impl Verdict {
         };
         match &study {
             AnyStudy::Paper(study) => verdict.requirements = paper::requirements(study.grid(), settings),
-            AnyStudy::Detailed(study) => code::judge(&mut verdict, study, stated, &options.stop)?,
+            AnyStudy::Detailed(study) => {
+                watching(study, &options.stop, || code::judge(&mut verdict, study, stated, &options.stop))?;
+            }
         }
         verdict.requirements.extend(limits_known.then(|| sites::within_limits(&verdict.sites)));
         verdict.holds = verdict.unstable.is_none() && verdict.requirements.iter().all(|line| line.holds);
@@ -195,7 +205,15 @@ impl Verdict {
             AnyStudy::Paper(_) => paper::headline(self),
             AnyStudy::Detailed(study) => code::headline(self, study),
         };
+        let margin = match (&self.study, unfinished.map(|result| result.status)) {
+            (AnyStudy::Detailed(study), Some(Status::RequirementsNotMet)) => study.grid().requirements.margin,
+            _ => 0.0,
+        };
         match ending {
+            Some(_) if self.holds && margin > 0.0 => {
+                let lead = format!("The study's margin of {} is not kept.", percent(margin));
+                Notice::new(Tone::Caution, lead, found.sentences())
+            }
             None => found,
             Some(ending) if !self.holds => Notice { text: format!("{} {ending}", found.text), ..found },
             Some(ending) => {

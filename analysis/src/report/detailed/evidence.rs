@@ -1,13 +1,13 @@
 //! Everything that the report computes, before any of it is put into words.
 
-use gridshape_common::{Allocation, EventFigures, Result, Settings};
+use gridshape_common::{Allocation, Binding, Error, EventFigures, Result, Settings, Status};
 use gridshape_study::DetailedStudy;
 use rayon::prelude::*;
 
 use super::plain::Plain;
 use crate::report::{Confirmation, Request};
 use crate::simulation::event::{EventSimulation, Modal, Search, difference, growing};
-use crate::verdict::{self, Events, Verdict};
+use crate::verdict::{self, Events, Subject, Verdict};
 
 /// At least this many events get plots of their frequency, and at most this many.
 const PLOTTED: [usize; 2] = [3, 8];
@@ -66,7 +66,7 @@ impl<'a> Evidence<'a> {
     ) -> Result<Self> {
         let (events, settings) = (Events::new(study, &verdict.events), verdict.settings());
         let (solve, confirmed) =
-            (result.filter(|result| is_current(result, verdict)), request.confirmed.as_ref());
+            (result.filter(|result| is_current(result, study, verdict)), request.confirmed.as_ref());
         let mut evidence = Self {
             study,
             verdict,
@@ -91,7 +91,7 @@ impl<'a> Evidence<'a> {
                 || rayon::join(|| follower.follow(&settings, event), plain),
                 || follower.follow(&[], event),
             );
-            let ours = ours?.map_err(gridshape_common::Error::failure)?;
+            let ours = ours?.map_err(Error::failure)?;
             Ok(Compared { ours, plain: plain?.and_then(|plain| plain.ok()), unsupported: unsupported? })
         };
         let plotted = plotted.par_iter().map(compared).collect::<Result<_>>()?;
@@ -135,11 +135,20 @@ impl<'a> Evidence<'a> {
     }
 }
 
-fn is_current(result: &Allocation, verdict: &Verdict) -> bool {
+/// Whether nothing shows that `result` is of another study: its figures are these, and what it says binds is near.
+fn is_current(result: &Allocation, study: &DetailedStudy, verdict: &Verdict) -> bool {
     let same = |(theirs, ours): (&EventFigures, &EventFigures)| {
         theirs.name == ours.name && difference(theirs, ours) <= SAME_FIGURES
     };
-    result.events.len() == verdict.events.len() && result.events.iter().zip(&verdict.events).all(same)
+    let least_use = 1.0 - study.grid().requirements.margin - SAME_FIGURES;
+    let is_near = |binding: &Binding| {
+        let line = verdict.requirements.iter().find(|line| line.name == Subject::Bound(binding.bound));
+        line.is_some_and(|line| line.severity() >= least_use) || !verdict.limits_known
+    };
+    result.events.is_empty()
+        || result.events.len() == verdict.events.len()
+            && result.events.iter().zip(&verdict.events).all(same)
+            && (result.status != Status::Converged || result.binding.iter().take(1).all(is_near))
 }
 
 struct Follower<'a> {

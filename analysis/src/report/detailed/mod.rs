@@ -23,7 +23,8 @@ pub fn page(
 ) -> Result<(String, String)> {
     let (grid, evidence) = (study.grid(), Evidence::gather(study, verdict, result, request)?);
     let changed = (result.is_some() && evidence.solve.is_none()).then(|| {
-        "Its figures are not those that these settings give here, so its status and its history may not apply.".to_owned()
+        "Its figures or its bounds are not those found here, so its status and its history may not apply."
+            .to_owned()
     });
     let sections = [
         verdict::section(&evidence),

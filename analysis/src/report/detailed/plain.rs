@@ -30,8 +30,9 @@ impl Plain {
         request: &Request,
     ) -> Result<Self> {
         let none = |words: String| Ok(Self { settings: None, words });
-        let finished =
-            |solve: &Allocation| matches!(solve.status, Status::Converged | Status::RequirementsNotMet);
+        let finished = |solve: &Allocation| {
+            !solve.events.is_empty() && matches!(solve.status, Status::Converged | Status::RequirementsNotMet)
+        };
         if solve.is_some_and(finished) && settings.iter().all(|x| x.shaping_gain <= NO_SHAPING * x.damping) {
             return none(
                 "The solve chose no shaping gain, so these settings are the best plain virtual inertia."

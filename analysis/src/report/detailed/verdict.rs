@@ -6,11 +6,12 @@ use gridshape_plot::{Axis, Chart, Colour, Marker, Series};
 use super::evidence::Evidence;
 use crate::answers;
 use crate::report::markup::{self, WIDTH, figure, notice, paragraph};
-use crate::verdict::Subject;
 use crate::words::{NO_BREAK, Notice, Tone, capital, percent};
 
 /// This many events are in sight, and the rest are folded away.
 const LISTED: usize = 10;
+/// The most events in the chart that ranks them.
+const RANKED: usize = 500;
 
 pub fn section(evidence: &Evidence) -> String {
     let (verdict, events) = (evidence.verdict, &evidence.events);
@@ -72,18 +73,19 @@ fn explanation(evidence: &Evidence) -> String {
 
 /// How much of each bound every event uses.
 fn ranking(evidence: &Evidence) -> String {
-    let ranked = evidence.events.ranked();
+    let mut ranked = evidence.events.ranked();
+    ranked.truncate(RANKED);
     let mut chart = Chart::new(
         Axis::count("Event, ranked from the worst"),
         Axis::linear("Share of the bound (%)").including(0.0),
     )
-    .title("Every event against every bound")
+    .title("The events against every bound")
     .size(WIDTH, 260.0);
     for (k, &bound) in Bound::OF_A_CODE.iter().enumerate() {
         let used = |(rank, &event): (u32, &usize)| {
             Some([rank.into(), 100.0 * evidence.events.against(event, bound)?.used?])
         };
-        let name = capital(&Subject::Bound(bound).to_string());
+        let name = capital(&bound.to_string());
         let points = Series::scatter(&name, (1..).zip(&ranked).filter_map(used));
         chart = chart.with(points.colour(Colour::nth(k)).marker(Marker::nth(k)));
     }

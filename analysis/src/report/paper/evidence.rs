@@ -73,7 +73,12 @@ impl<'a> Evidence<'a> {
         let generator_peaks =
             || (!generators.is_empty()).then(|| simulation.peak_powers(&generators)).transpose();
         let ((screen, others), (worst_duties, generator_peaks)) = rayon::join(
-            || rayon::join(|| simulation.screen(), || baselines(study, settings)),
+            || {
+                rayon::join(
+                    || verdict.screen.clone().map_or_else(|| simulation.screen(), Ok),
+                    || baselines(study, settings),
+                )
+            },
             || (simulation.worst_duties(), generator_peaks()),
         );
         let (screen, others) = (screen?, others?);
