@@ -6,7 +6,7 @@ use gridshape_study::Base;
 use gridshape_study::Quantity::{Energy, Power};
 
 use crate::verdict::Verdict;
-use crate::words::{NO_BREAK, Notice, Table, Tone, capital, list, percent};
+use crate::words::{NO_BREAK, Notice, Table, Tone, capital, list, percent, quoted};
 
 /// What `reason` gains where the least settings would do.
 pub const LEAST_SETTINGS: &str = "The grid complies with the least settings that the sites allow.";
@@ -53,7 +53,7 @@ fn cause(solve: &Allocation) -> Notice {
     };
     Notice::new(
         Tone::Good,
-        format!("The {} after \"{}\" sets the result.", name(first), first.event),
+        format!("The {} after {} sets the result.", name(first), quoted(&first.event)),
         format!("Loosening it by {step} would lower the objective by {worth}.{others}"),
     )
 }

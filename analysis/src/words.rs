@@ -117,3 +117,12 @@ pub fn capital(text: &str) -> String {
     let mut letters = text.chars();
     letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }
+
+/// An event's `name` in quotation marks, and on one line if it is short.
+pub fn quoted(name: &str) -> String {
+    const SHORT: usize = 24;
+    format!(
+        "\"{}\"",
+        if name.len() <= SHORT { name.replace(' ', &NO_BREAK.to_string()) } else { name.to_owned() }
+    )
+}

@@ -112,7 +112,7 @@ impl Frame {
         for (value, text) in &self.scales[0].ticks {
             let x = self.place(0, *value);
             rules += &format!("M{x:.1} {top:.1}V{bottom:.1}");
-            labels += &label(x, bottom + LINE / 2.0 + 2.0, "middle", text);
+            labels += &label(x, bottom + LINE / 2.0 + 4.0, "middle", text);
         }
         for (value, text) in &self.scales[1].ticks {
             let y = self.place(1, *value);

@@ -7,7 +7,7 @@ use gridshape_study::DetailedStudy;
 
 use super::route::Job;
 use super::{Events, Requirement, SiteStanding, Subject, Verdict};
-use crate::words::{Notice, Tone, capital, list, percent};
+use crate::words::{Notice, Tone, capital, list, percent, quoted};
 
 /// Two routes that differ by more than this share do not keep the accuracy that is claimed for them.
 const AGREEMENT: f64 = 2e-3;
@@ -105,7 +105,7 @@ pub fn headline(verdict: &Verdict, study: &DetailedStudy) -> Notice {
     let tightest = worst(verdict.requirements.iter().filter(telling).cloned()).map(|line| {
         let [found, limit] = [line.found, line.limit].map(|value| line.name.show(study.base(), value));
         let site = line.site.map(|site| format!(" of {site}")).unwrap_or_default();
-        let event = line.event.map(|event| format!(" after \"{event}\"")).unwrap_or_default();
+        let event = line.event.map(|event| format!(" after {}", quoted(&event))).unwrap_or_default();
         let opening = if line.holds { "The nearest bound" } else { "The worst miss" };
         format!("{opening} is the {}{site}{event}: {found} against {limit}. ", line.name)
     });

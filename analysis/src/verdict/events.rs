@@ -6,7 +6,7 @@ use gridshape_study::{DetailedStudy, Quantity};
 use super::{Requirement, Subject};
 use crate::simulation::event::lost_power;
 use crate::terminal;
-use crate::words::{BROKEN, NO_BREAK, Table, percent, scaled};
+use crate::words::{BROKEN, NO_BREAK, Table, percent, quoted, scaled};
 
 /// The figures of every event of a study, in its order; or of none.
 pub(crate) struct Events<'a> {
@@ -69,7 +69,10 @@ impl<'a> Events<'a> {
             } else {
                 format!("; a single bus reaches {local}{NO_BREAK}Hz")
             };
-            Some(format!("The {word} frequency is {centre}{NO_BREAK}Hz, after \"{}\"{local}.", worst.name))
+            Some(format!(
+                "The {word} frequency is {centre}{NO_BREAK}Hz, after {}{local}.",
+                quoted(&worst.name)
+            ))
         };
         [("lowest", -1.0), ("highest", 1.0)].into_iter().filter_map(extreme).collect::<Vec<_>>().join(" ")
     }

@@ -33,7 +33,7 @@ impl fmt::Display for Subject {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {
             Self::Energy => "energy",
-            Self::Limits => "sites within their limits",
+            Self::Limits => "sites within limits",
             Self::InitialRocof => "initial RoCoF",
             Self::ShapingGain => "shaping gain = turbine gain",
             Self::ShapingMismatch => "shaping mismatch",
