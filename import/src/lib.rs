@@ -46,6 +46,8 @@ pub struct Request {
     pub default_damping: f64,
     /// The nominal frequency, in place of the file's.
     pub frequency_hz: Option<f64>,
+    /// Whether circuits with the same buses and id in a RAW file all run, whatever its stored voltages show.
+    pub keep_parallel: bool,
     /// Where the sites are; by default, where the site table has them.
     pub sites: Option<Sites>,
     /// The seed of a random pick of sites.
@@ -112,6 +114,7 @@ impl Request {
             typical: false,
             default_damping: Self::DEFAULT_DAMPING,
             frequency_hz: None,
+            keep_parallel: false,
             sites: None,
             seed: 0,
             site_table: None,

@@ -40,7 +40,8 @@ pub(crate) fn table_text(path: &Path) -> Result<String> {
 impl Request {
     pub(crate) fn load(&self, summary: &mut Summary) -> Result<Loaded> {
         let in_grid = |e: Error| e.in_file(&self.grid);
-        let case = read::file(&self.grid, summary)?;
+        let mut case = read::file(&self.grid, summary)?;
+        power_flow::resolve_doubts(&mut case, self.keep_parallel, summary);
         let base = Base { frequency_hz: self.frequency(&case, summary), base_mva: case.base_mva };
         let read_sites = |path: &PathBuf| {
             sites::table::read(&file_name(path), &table_text(path)?, base, self.is_detailed(), summary)

@@ -19,6 +19,10 @@ const MARGIN: f64 = 0.2;
 const TOLERANCE_MARGIN: f64 = 1.5;
 /// Chosen values have this many digits: few to read, enough not to disturb the totals.
 const DIGITS: usize = 4;
+/// A "deviation" this near to the nominal frequency, in per unit, is a frequency.
+const NEAR_NOMINAL: f64 = 0.2;
+const AS_BOUNDS: &str = "a paper study meets its RoCoF and deviation exactly. To have them as bounds, make a detailed \
+                         study with --trips, as in --trips largest:5";
 
 /// As much of a specification as the user gave. A quantity is per unit, or has a unit: `60 MW`, `0.5 Hz/s`.
 #[derive(Clone, Debug, Default)]
@@ -63,6 +67,7 @@ pub(crate) fn settle(
     let imbalance = given("--imbalance", Quantity::Power, &wishes.imbalance)?;
     let rocof = given("--rocof", Quantity::Rocof, &wishes.rocof)?;
     let steady_state = given("--steady-state", Quantity::Frequency, &wishes.steady_state)?;
+    steady_state.map_or(Ok(()), |value| check_deviation(value, base))?;
 
     let [inertia, damping] = comfortable_totals(grid, sites, before);
     let implied = [rocof.map(|rocof| rocof * inertia), steady_state.map(|deviation| deviation * damping)];
@@ -95,6 +100,31 @@ pub(crate) fn settle(
         ));
     }
     Ok(spec)
+}
+
+/// Refuses a frequency that is given in place of its deviation: in hertz, in per unit, or in hertz with no unit.
+fn check_deviation(value: f64, base: Base) -> Result<()> {
+    let hertz = base.frequency_hz;
+    let Some(frequency) = [value, value / hertz].into_iter().find(|pu| (pu - 1.0).abs() <= NEAR_NOMINAL)
+    else {
+        return Ok(());
+    };
+    let deviation =
+        Some((1.0 - frequency).abs() * hertz).filter(|deviation| *deviation > 1e-9).unwrap_or(0.2);
+    Err(Error::input(format!(
+        "--steady-state is a deviation from {hertz} Hz in a paper study, and {} Hz is a frequency",
+        figure(frequency * hertz)
+    ))
+    .remedy(format!("give the deviation, as in --steady-state \"{} Hz\"", figure(deviation))))
+}
+
+/// Refuses a specification that the machines meet with no sites, since a paper study must meet it exactly.
+pub(crate) fn check_machines(grid: &Grid) -> Result<()> {
+    let Some(reason) = gridshape_grid::paper::attainable(grid) else { return Ok(()) };
+    Err(Error::input(format!("the grid is already as good as the specification, or better. {reason}"))
+        .remedy(format!(
+            "{AS_BOUNDS}; or ask for less deviation, or leave the specification out to have one chosen"
+        )))
 }
 
 /// The whole system's inertia and damping, such that the sites' part is well inside their reach.
@@ -169,12 +199,20 @@ pub(crate) fn check_limits(grid: &Grid, sites: &[Position]) -> Result<()> {
                 deviation(low)
             )
         });
+        let too_good = flag.is_some() && asked[k] < low;
         let [total, low, high] = [asked[k], low, high].map(figure);
         let name = Settings::NAMES[k];
+        let remedy = "widen the limits in the site table, add sites, or change the specification";
+        let remedy = match too_good {
+            true => {
+                format!("the sites' least settings do better than is asked, and {AS_BOUNDS}; or {remedy}")
+            }
+            false => remedy.into(),
+        };
         return Err(Error::input(format!(
             "the sites' {name} must add up to {total}, and their limits allow {low} to {high}{attainable}"
         ))
-        .remedy("widen the limits in the site table, add sites, or change the specification"));
+        .remedy(remedy));
     }
     Ok(())
 }

@@ -8,9 +8,6 @@ use num_complex::Complex64;
 use crate::case::{Branch, Bus, Case, Role, Unit};
 use crate::summary::{Summary, count, figure, listed};
 
-/// Below this impedance, in per unit on 100 MVA, any branch is ideal: its admittance would swamp the rest.
-const IDEAL_IMPEDANCE: f64 = 1e-7;
-
 /// One island of a case, with all its equipment in service.
 #[derive(Debug)]
 pub(crate) struct Network {
@@ -24,6 +21,8 @@ pub(crate) struct Network {
 
 /// The island that holds the `sites`, or with none named, the most generation.
 pub(crate) fn live_network(mut case: Case, sites: &[u64], summary: &mut Summary) -> Result<Network> {
+    // Buses that are added later must not take the number of one that is dropped or merged.
+    case.highest_number();
     switch_off_the_dead(&mut case, summary);
     let islands = groups(&case, |_| true, 0..case.buses.len());
     let island = choose_island(&case, &islands, sites)?;
@@ -87,6 +86,13 @@ fn groups(case: &Case, joins: impl Fn(&Branch) -> bool, order: impl Iterator<Ite
     members.into_iter().flatten().collect()
 }
 
+/// For each bus, one of those that no impedance separates from it. They all have the same one.
+pub(crate) fn nodes(case: &Case) -> Vec<usize> {
+    let live = |branch: &Branch| branch.ends.iter().all(|&end| case.buses[end].role != Role::Isolated);
+    let joins = |branch: &Branch| branch.in_service && live(branch) && case.is_jumper(branch);
+    groups(case, joins, 0..case.buses.len()).iter().map(|member| member.root).collect()
+}
+
 fn choose_island(case: &Case, islands: &[Member], sites: &[u64]) -> Result<usize> {
     let index: HashMap<u64, usize> = case.buses.iter().enumerate().map(|(k, bus)| (bus.number, k)).collect();
     let mut size = vec![(0, 0.0, 0); islands.len()];
@@ -136,13 +142,12 @@ fn report_other_islands(case: &Case, kept: &[bool], summary: &mut Summary) {
 
 /// Replaces the `kept` buses by nodes, and returns each one's node.
 fn merge_jumpers(case: &mut Case, kept: &[bool], summary: &mut Summary) -> Result<HashMap<u64, usize>> {
-    let (ideal, threshold) = (IDEAL_IMPEDANCE * case.base_mva / 100.0, case.jumper_reactance);
-    let is_jumper = |branch: &Branch| {
-        let plain = branch.ratio == Complex64::ONE && branch.impedance.re == 0.0;
-        branch.impedance.norm() <= ideal || (plain && branch.impedance.im.abs() <= threshold)
-    };
     // A node takes the number of a bus with a unit, where it has one.
-    let members = groups(case, is_jumper, case.units.iter().map(|unit| unit.node).chain(0..kept.len()));
+    let members = groups(
+        case,
+        |branch| case.is_jumper(branch),
+        case.units.iter().map(|unit| unit.node).chain(0..kept.len()),
+    );
     let buses = std::mem::take(&mut case.buses);
     let mut node = vec![0; buses.len()];
     for k in (0..buses.len()).filter(|&k| kept[k] && members[k].root == k) {
@@ -152,7 +157,7 @@ fn merge_jumpers(case: &mut Case, kept: &[bool], summary: &mut Summary) -> Resul
     let mut merged = Vec::new();
     for k in (0..buses.len()).filter(|&k| kept[k] && members[k].root != k) {
         node[k] = node[members[k].root];
-        absorb(&mut case.buses[node[k]], &buses[k], members[k].ratio.norm());
+        absorb(&mut case.buses[node[k]], &buses[k], members[k].ratio);
         merged.push(format!("{} into {}", buses[k].number, case.buses[node[k]].number));
     }
     for unit in &mut case.units {
@@ -163,7 +168,7 @@ fn merge_jumpers(case: &mut Case, kept: &[bool], summary: &mut Summary) -> Resul
         let [from, to] = branch.ends.map(|end| members[end].ratio);
         let (ends, ratio) = (branch.ends.map(|end| node[end]), branch.ratio * to / from);
         let shunts = branch.shunts.map(|shunt| shunt * to.norm_sqr());
-        if !is_jumper(&branch) {
+        if !case.is_jumper(&branch) {
             case.branches.push(Branch {
                 ends,
                 ratio,
@@ -191,12 +196,44 @@ fn merge_jumpers(case: &mut Case, kept: &[bool], summary: &mut Summary) -> Resul
 }
 
 /// Moves onto `node` all that stands on `bus`, whose voltage is `ratio` times the node's.
-fn absorb(node: &mut Bus, bus: &Bus, ratio: f64) {
+fn absorb(node: &mut Bus, bus: &Bus, ratio: Complex64) {
+    let (ratio, turn) = ratio.to_polar();
+    if bus.role == Role::Swing && node.role != Role::Swing || bus.has_voltage() && !node.has_voltage() {
+        (node.magnitude, node.angle) = (bus.magnitude / ratio, bus.angle - turn);
+    }
     node.role = node.role.max(bus.role);
     node.shunt += bus.shunt * ratio * ratio;
     node.fixed += bus.fixed;
     node.held = node.held.or(bus.held.map(|voltage| voltage / ratio));
     for (power, (total, part)) in (0..).zip(node.demand.iter_mut().zip(bus.demand)) {
         *total += part * ratio.powi(power);
+    }
+}
+
+/// Moves each machine whose record holds a step-up transformer to a bus of its own behind it, unless it stands on
+/// one of the `sites`. The operating point is settled, and stays as it is.
+pub(crate) fn add_step_ups(network: &mut Network, sites: impl Iterator<Item = u64>, summary: &mut Summary) {
+    let taken: HashSet<usize> = sites.map(|bus| network.nodes[&bus]).collect();
+    let (case, mut moved) = (&mut network.case, Vec::new());
+    for k in 0..case.units.len() {
+        let unit = &case.units[k];
+        if unit.step_up == 0.0 || unit.machine.is_none() || taken.contains(&unit.node) {
+            continue;
+        }
+        let (node, ratio) = (unit.node, unit.step_up_ratio.unwrap_or(1.0));
+        let (impedance, outer) =
+            (Complex64::new(unit.step_up_resistance, unit.step_up), case.buses[node].voltage() / ratio);
+        let terminal = outer + impedance * (unit.power / outer).conj();
+        let inner = case.add_inner_bus();
+        (case.buses[inner].magnitude, case.buses[inner].angle) = terminal.to_polar();
+        case.branches.push(Branch { ratio: ratio.into(), ..Branch::new([node, inner], impedance) });
+        case.units[k].node = inner;
+        moved.push(format!("{} on bus {}", case.units[k].name(), case.buses[inner].number));
+    }
+    if !moved.is_empty() {
+        summary.read.push(format!(
+            "A step-up transformer in a generator record is a branch, with its machine on a new bus: {}.",
+            listed(moved)
+        ));
     }
 }

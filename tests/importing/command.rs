@@ -73,7 +73,15 @@ fn an_infeasible_specification_is_told_what_is_attainable() {
     // The machines alone have 52 s of inertia, so at 52 MW the RoCoF cannot exceed 0.5 Hz/s.
     typed(&folder, "import six.raw six.dyr --sites 4 -o s.toml --imbalance 52MW --rocof 1Hz/s")
         .exits(2)
-        .says("0.5");
+        .says("0.5")
+        .says("already as good as the specification")
+        .says("--trips");
+    for frequency in ["49.5Hz", "49.5", "0.99"] {
+        typed(&folder, &format!("import six.raw six.dyr --sites 4 -o s.toml --steady-state {frequency}"))
+            .exits(2)
+            .says("49.5 Hz is a frequency")
+            .says("--steady-state \"0.5 Hz\"");
+    }
     // The table's sites add 0.75 to 20.5 s.
     typed(
         &folder,

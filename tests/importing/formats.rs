@@ -1,7 +1,5 @@
 //! The same grid gives the same study in every format, and that study is the right one.
 
-use serde_json::{Value, json};
-
 use super::*;
 
 #[test]
@@ -47,7 +45,7 @@ fn revisions_31_32_and_34_give_the_same_study() {
     same(psse(&without_new_sections, DYR));
     let with_switches = edit(&without_new_sections, "0 / END OF BRANCH", "0\n0 / END OF BRANCH");
     same(psse(&edit(&with_switches, "PLANTS\n", "PLANTS\n0\n"), DYR));
-    refused(psse(&edit(RAW, ", 33,", ", 29,"), DYR), "revisions 30 to 35");
+    refused(psse(&edit(RAW, ", 33,", ", 29,"), DYR), "revision is 29, an old layout");
     refused(psse(&edit(RAW, "0, 100.0, 33", "1, 100.0, 33"), DYR), "change file");
 }
 
@@ -71,50 +69,4 @@ fn psat_statuses_and_unknown_devices_count() {
     same(psat(&edit(PSAT, "Line.con = [ ...\n", "Line.con = [ ...\nLine.con = [ ...\n")));
     says(&same(psat(&format!("{PSAT}Svc.con = [5 100];"))).summary.warnings, "Svc.con");
     refused(psat(&format!("{PSAT}Twt.con = [1 2 3];")), "Twt.con");
-}
-
-/// A pandapower net of `tables`, each a list of rows whose first key set names the columns.
-fn pandapower(tables: Value) -> String {
-    let mut net = json!({"sn_mva": 100, "f_hz": 50});
-    for (name, rows) in tables.as_object().unwrap() {
-        let rows: Vec<_> = rows.as_array().unwrap().iter().map(|row| row.as_object().unwrap()).collect();
-        let frame = json!({
-            "columns": rows[0].keys().collect::<Vec<_>>(),
-            "index": (1..=rows.len()).collect::<Vec<_>>(),
-            "data": rows.iter().map(|row| row.values().collect::<Vec<_>>()).collect::<Vec<_>>(),
-        });
-        net[name] = json!({"_class": "DataFrame", "_object": frame.to_string(), "orient": "split"});
-    }
-    json!({"_class": "pandapowerNet", "_object": net}).to_string()
-}
-
-#[test]
-fn pandapower_buses_keep_their_index_and_switches_act() {
-    let line = |from: u64, to: u64, r: f64, x: f64, b: f64| {
-        let nanofarads = b / 484.0 / (100.0 * std::f64::consts::PI) * 1e9;
-        json!({"from_bus": from, "to_bus": to, "r_ohm_per_km": r * 484.0, "x_ohm_per_km": x * 484.0, "c_nf_per_km": nanofarads})
-    };
-    let trafo = |hv: u64, lv: u64, kv: f64, r: f64, x: f64| json!({"hv_bus": hv, "lv_bus": lv, "sn_mva": 100, "vn_hv_kv": 220, "vn_lv_kv": kv, "vkr_percent": r, "vk_percent": r.hypot(x)});
-    let mut tables = json!({
-        "bus": ([20, 20, 220, 220, 220, 220, 220].map(|kv| json!({"vn_kv": kv}))),
-        "ext_grid": [{"bus": 1, "vm_pu": 1.03}],
-        "gen": [{"bus": 2, "p_mw": 120, "vm_pu": 1.02}, {"bus": 3, "p_mw": 60, "vm_pu": 1.01}],
-        "load": [{"bus": 4, "p_mw": 90, "q_mvar": 20}, {"bus": 5, "p_mw": 160, "q_mvar": 50}],
-        "shunt": [{"bus": 5, "q_mvar": -30}],
-        "ward": [{"bus": 7, "ps_mw": 70, "qs_mvar": 25, "qz_mvar": -15}],
-        "line": [line(3, 6, 0.004, 0.05, 0.02), line(4, 5, 0.01, 0.08, 0.1), line(4, 6, 0.02, 0.16, 0.2), line(5, 7, 0.012, 0.1, 0.12)],
-        "trafo": [trafo(4, 1, 20.0, 0.0, 4.0), trafo(5, 2, 19.5, 0.2, 6.0)],
-        "switch": [{"bus": 6, "element": 7, "et": "b", "closed": true}, {"bus": 4, "element": 2, "et": "l", "closed": true}],
-    });
-    let import = |tables: &Value| {
-        import_with(
-            &[("six.json", pandapower(tables.clone()).as_bytes()), ("six.csv", TABLE.as_bytes())],
-            |_| (),
-        )
-    };
-    same(import(&tables));
-    tables["switch"][1]["closed"] = false.into();
-    assert!(!import(&tables).unwrap().study.grid().lines.iter().any(|line| (line.from, line.to) == (4, 5)));
-    tables["xward"] = json!([{"bus": 5}]);
-    refused(import(&tables), "no model of `xward`");
 }

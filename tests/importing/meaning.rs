@@ -164,18 +164,6 @@ fn correction_tables_are_applied_and_facts_devices_disclosed() {
     assert_eq!(import.operating_point.voltages[4].1, 1.0);
 }
 
-/// A RAW file with its solution stored in it, but for an `error` in one angle.
-fn with_solution(raw: &str, error: f64) -> String {
-    let solved = psse(raw, DYR).unwrap().operating_point;
-    assert!(!solved.stored);
-    let mut lines: Vec<String> = raw.lines().map(String::from).collect();
-    for (line, (bus, magnitude, angle)) in lines[3..].iter_mut().zip(&solved.voltages) {
-        let angle = angle + if *bus == 5 { error } else { 0.0 };
-        *line = edit(line, ",1.0,0.0", &format!(",{magnitude:.5},{angle:.4}"));
-    }
-    lines.join("\n")
-}
-
 #[test]
 fn a_file_that_ends_early_passes_only_if_its_voltages_need_none_of_the_rest() {
     let early = |raw: &str| psse(with_solution(raw, 0.0).split("0 / END OF AREA").next().unwrap(), DYR);
@@ -189,7 +177,8 @@ fn stored_voltages_are_used_only_if_they_are_a_solution() {
     let stored = |error: f64| psse(&with_solution(RAW, error), DYR).unwrap();
     assert!(stored(0.0).operating_point.stored);
     says(&stored(0.0).summary.read, "the stored voltages, which solve the power flow");
-    says(&same(Ok(stored(0.1))).summary.assumed, "the stored voltages are no solution (largest mismatch");
+    says(&same(Ok(stored(0.1))).summary.read, "the stored voltages, corrected by up to 0.0017 pu or radians");
+    says(&same(Ok(stored(1.0))).summary.assumed, "the stored voltages are no solution (largest mismatch");
     refused(psse(&edit(RAW, "160.0,50.0", "16000.0,50.0"), DYR), "power flow does not converge");
 }
 

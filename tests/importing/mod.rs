@@ -2,9 +2,14 @@
 
 mod command;
 mod damaged;
+mod doubts;
 mod formats;
+mod matlab;
 mod meaning;
+mod packages;
+mod pandapower;
 mod public_grids;
+mod raw_fields;
 mod spelling;
 mod tables;
 
@@ -108,4 +113,28 @@ fn refused(import: Result<Import>, text: &str) {
 fn machine(import: &Import, bus: u64) -> [f64; 4] {
     let found = import.study.grid().generators.iter().find(|generator| generator.bus == bus).unwrap();
     [found.inertia, found.damping, found.turbine_gain, found.turbine_time]
+}
+
+/// A RAW file with its solution stored in it, but for an `error` in one angle.
+fn with_solution(raw: &str, error: f64) -> String {
+    let solved = psse(raw, DYR).unwrap().operating_point;
+    assert!(!solved.stored);
+    let mut lines: Vec<String> = raw.lines().map(String::from).collect();
+    for (line, (bus, magnitude, angle)) in lines[3..].iter_mut().zip(&solved.voltages) {
+        let angle = angle + if *bus == 5 { error } else { 0.0 };
+        *line = edit(line, ",1.0,0.0", &format!(",{magnitude:.5},{angle:.4}"));
+    }
+    lines.join("\n")
+}
+
+/// The magnitude and the angle in degrees at `bus`.
+#[track_caller]
+fn voltage(import: &Import, bus: u64) -> [f64; 2] {
+    let found = import.operating_point.voltages.iter().find(|voltage| voltage.0 == bus).unwrap();
+    [found.1, found.2]
+}
+
+#[track_caller]
+fn weight(import: &Import, from: u64, to: u64) -> f64 {
+    import.study.grid().lines.iter().find(|line| (line.from, line.to) == (from, to)).unwrap().weight
 }

@@ -89,21 +89,16 @@ fn every_grid_imports_and_solves() {
 fn the_power_flow_agrees_with_pandapower() {
     let folder = tempfile::tempdir().unwrap();
     let (script, net) = (format!("{FILES}/../pandapower_net.py"), folder.path().join("net.json"));
-    for source in ["made-up".into(), data("grids/iceland-pandapower/iceland.json")] {
-        let theirs = finish(python().arg(&script).arg(&source).arg(&net)).exits(0).json();
-        let mut request = Request::new(&net);
-        (request.sites, request.typical) = (Some(Sites::Random(1)), true);
-        let ours = request.import().unwrap().operating_point;
-        let error = |&(bus, magnitude, angle): &(u64, f64, f64)| {
-            let voltage = theirs.get(bus.to_string())?;
-            Some(
-                (voltage[0].as_f64()? - magnitude)
-                    .abs()
-                    .max((voltage[1].as_f64()? - angle).to_radians().abs()),
-            )
-        };
-        let errors: Vec<f64> = ours.voltages.iter().filter_map(error).collect();
-        println!("{source}: {:e}", errors.iter().copied().fold(0.0, f64::max));
-        assert!(!ours.stored && errors.len() >= 7 && errors.iter().all(|error| *error < 1e-6), "{errors:?}");
-    }
+    let source = data("grids/iceland-pandapower/iceland.json");
+    let theirs = finish(python().arg(&script).arg(&source).arg(&net)).exits(0).json();
+    let mut request = Request::new(&net);
+    (request.sites, request.typical) = (Some(Sites::Random(1)), true);
+    let ours = request.import().unwrap().operating_point;
+    let error = |&(bus, magnitude, angle): &(u64, f64, f64)| {
+        let voltage = theirs.get(bus.to_string())?;
+        Some((voltage[0].as_f64()? - magnitude).abs().max((voltage[1].as_f64()? - angle).to_radians().abs()))
+    };
+    let errors: Vec<f64> = ours.voltages.iter().filter_map(error).collect();
+    println!("{source}: {:e}", errors.iter().copied().fold(0.0, f64::max));
+    assert!(!ours.stored && errors.len() >= 7 && errors.iter().all(|error| *error < 1e-6), "{errors:?}");
 }

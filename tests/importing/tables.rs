@@ -64,6 +64,32 @@ fn every_way_of_saving_a_table_reads_alike() {
 }
 
 #[test]
+fn a_unit_may_stand_in_a_heading_or_in_a_row_of_its_own() {
+    const ROWS: &str = "1,5,2,5,6000\n2,4,,4,1000\n3,3,1.5,,\n";
+    let heads = [
+        "bus,h,damping,droop,turbine_time\n,s,pu,%,ms",
+        "bus,h,damping,droop,turbine_time\n#,[MWs/MVA],(p.u.),percent,[ms]",
+        "bus,h,damping,droop,turbine_time\nUnits,sec,-,%,ms",
+        "no.,s,-,%,ms\nbus,h,damping,droop,turbine_time",
+        "bus,h (s),damping,droop (%),turbine_time\n-,s,-,-,ms",
+        "bus_number,h_s,damping_pu,droop_pct,turbine_time_ms",
+        "Bus No.,H / s,Damping,Droop in %,Turbine time in ms",
+    ];
+    for head in heads {
+        same(dynamics(&format!("{head}\n{ROWS}")));
+    }
+    refused(
+        dynamics(&format!("bus,h,damping,droop,turbine_time (s)\n,s,,%,ms\n{ROWS}")),
+        "six.csv:2: `turbine_time` is in s by",
+    );
+    refused(
+        dynamics(&format!("bus,h,damping,droop,turbine_time\n,s,,%,cycles\n{ROWS}")),
+        "does not take the unit \"cycles\"",
+    );
+    refused(dynamics("bus,h\n#N/A,5\n2,4\n"), "six.csv:2: `bus` is \"#N/A\"");
+}
+
+#[test]
 fn doubtful_tables_are_refused_with_their_cause() {
     let faults = [
         ("bus;mva;h\n1;1,250;5\n".into(), "six.csv:2: `mva` is \"1,250\", which is ambiguous"),

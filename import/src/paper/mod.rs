@@ -13,12 +13,13 @@ use crate::dynamics::typical;
 use crate::load::Loaded;
 use crate::sites::{self, Site};
 use crate::summary::{Summary, figure, short};
-use crate::topology::Network;
+use crate::topology::{self, Network};
 use crate::{Request, Sites, power_flow, spec};
 
 pub(crate) fn study(request: &Request, loaded: &mut Loaded, summary: &mut Summary) -> Result<Study> {
     let sites = loaded.choose_sites(request, summary)?;
     let network = &mut loaded.network;
+    topology::add_step_ups(network, sites.iter().map(|site| site.place.bus), summary);
     let largest_unit = network.case.units.iter().map(|unit| unit.power.re).fold(0.0, f64::max);
     let mut generators = machines::generators(&network.case, request.default_damping);
     let inverters_only = generators.is_empty().then(|| typical_support(&network.case));
@@ -97,11 +98,7 @@ fn assemble(
 
 /// Checks that the specification can be met, and writes out the sites' limits.
 fn finish(grid: Grid, sites: &[Site], summary: &mut Summary) -> Result<Study> {
-    if let Some(reason) = gridshape_grid::paper::attainable(&grid) {
-        return Err(Error::input(reason).remedy(
-            "change the specification or the sites, or leave the specification out to have one chosen",
-        ));
-    }
+    spec::check_machines(&grid)?;
     let terms = gridshape_grid::paper::public_terms(&grid);
     let private: Vec<_> = sites.iter().map(|site| site.private(|private| private.resolve(&terms))).collect();
     spec::check_limits(&grid, &private.iter().map(|private| private.resolve(&terms)).collect::<Vec<_>>())?;

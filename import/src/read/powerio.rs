@@ -1,21 +1,33 @@
 //! The door to powerio-tx, and its network as a [`Case`].
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use gridshape_common::{Error, Result};
 use num_complex::Complex64;
 use powerio_tx::{
-    BalancedNetwork, BusId, BusType, Diagnostic, DiagnosticSeverity, GeneratorEnergySource, LoadVoltageModel,
-    SourceFormat,
+    BalancedNetwork, BusId, BusType, Diagnostic, DiagnosticSeverity, GeneratorEnergySource, Hvdc,
+    LoadVoltageModel, SourceFormat,
 };
 
+use super::{DcLines, UnitIds};
 use crate::case::{Branch, Bus, Case, Role, Unit};
-use crate::summary::{Summary, count, figure, listed};
+use crate::summary::{Summary, count, listed};
 
 /// No more of the reader's own warnings are repeated.
 const MOST_FINDINGS: usize = 20;
 /// PSS/E's default threshold for a line of zero impedance, in per unit.
 const PSSE_JUMPER_REACTANCE: f64 = 1e-4;
+/// What a unit's record can hold that is not applied in full, and what becomes of it.
+const UNIT_FIELDS: [[&str; 2]; 4] = [
+    ["Remote voltage control", "the terminal keeps its stored offset from the regulated bus"],
+    ["A share of remote control (RMPCT)", "it is not applied"],
+    [
+        "A step-up transformer in the generator record (XT)",
+        "it is a branch in a paper study. A detailed study adds XT to the machine's reactance, and leaves out RT \
+         and GTAP",
+    ],
+    ["A source resistance (ZR, or RT alone)", "it is left out"],
+];
 
 pub(super) struct Parsed {
     pub network: BalancedNetwork,
@@ -36,7 +48,10 @@ pub(super) fn parse(name: &str, text: &str, origin: impl Fn(usize) -> usize) -> 
                 .at_line(origin(before.filter(|&byte| byte == b'\n').count() + 1))
                 .remedy("correct that record")
         })?;
-    let serious = module.diagnostics().iter().filter(|found| found.severity() == DiagnosticSeverity::Warning);
+    // Generation inside loads is applied and reported here.
+    let serious = module.diagnostics().iter().filter(|found| {
+        found.severity() == DiagnosticSeverity::Warning && !found.message().contains("interruptible/DG")
+    });
     Ok(Parsed { findings: serious.cloned().collect(), network: module.into_value() })
 }
 
@@ -110,8 +125,17 @@ impl<'a> Builder<'a> {
     }
 
     fn add_demands(&mut self, summary: &mut Summary) {
-        let network = self.network;
+        let (network, mut generating) = (self.network, Vec::new());
         for load in network.loads().iter().filter(|load| load.in_service) {
+            // The load comes net of the generation inside it, which does not follow the voltage as a load does.
+            let inner =
+                ["psse_pdgen", "psse_qdgen"].map(|key| load.extras.get(key).and_then(|value| value.as_f64()));
+            if load.extras.contains_key("psse_flagstatus") && inner != [None; 2] {
+                let [active, reactive] = inner.map(|power| power.unwrap_or(0.0));
+                self.draw(load.bus, 0, active, reactive);
+                self.draw_fixed(load.bus, -active, -reactive);
+                generating.push(load.bus.0);
+            }
             if let Some(LoadVoltageModel::Zip {
                 p_constant_power,
                 q_constant_power,
@@ -129,6 +153,12 @@ impl<'a> Builder<'a> {
                 self.draw(load.bus, 0, load.p, load.q);
             }
         }
+        if !generating.is_empty() {
+            summary.assumed.push(format!(
+                "Generation inside a load (DGENP) is fixed power with no frequency response, on bus {}.",
+                listed(generating)
+            ));
+        }
         for shunt in network.shunts().iter().filter(|shunt| shunt.in_service) {
             let admittance = self.per_unit(shunt.g, shunt.b);
             self.case.buses[self.index[&shunt.bus]].add_shunt(admittance);
@@ -138,7 +168,7 @@ impl<'a> Builder<'a> {
         }
         for compensator in network.static_var_compensators().iter().filter(|device| device.in_service) {
             let bus = &mut self.case.buses[self.index[&compensator.bus]];
-            bus.held = Some(bus.magnitude);
+            bus.held = bus.has_voltage().then_some(bus.magnitude);
             summary.assumed.push(format!("The compensator at bus {} holds the stored voltage.", bus.number));
         }
     }
@@ -165,14 +195,17 @@ impl<'a> Builder<'a> {
         }
         for switch in network.switches() {
             let ends = [self.index[&switch.from], self.index[&switch.to]];
-            self.case
-                .branches
-                .push(Branch { in_service: switch.closed, ..Branch::new(ends, Complex64::ZERO) });
+            let reactance = switch.extras.get("psse_xpu").and_then(|value| value.as_f64()).unwrap_or(0.0);
+            let branch = Branch::new(ends, Complex64::new(0.0, reactance));
+            self.case.branches.push(Branch { in_service: switch.closed, ..branch });
         }
         for transformer in network.transformers_3w().iter().filter(|transformer| transformer.in_service) {
             let star = self.case.add_inner_bus();
             let bus = &mut self.case.buses[star];
-            (bus.magnitude, bus.angle) = (transformer.star_vm, transformer.star_va.to_radians());
+            // One and zero are the defaults, and no voltage.
+            if (transformer.star_vm, transformer.star_va) != (1.0, 0.0) {
+                (bus.magnitude, bus.angle) = (transformer.star_vm, transformer.star_va.to_radians());
+            }
             bus.add_shunt(Complex64::new(transformer.mag_g, transformer.mag_b));
             for leg in transformer.to_star_expansion(BusId(0)).1 {
                 self.add_branch(&leg, [self.index[&leg.from], star]);
@@ -186,7 +219,8 @@ impl<'a> Builder<'a> {
         let of_units = metadata.filter(|entry| entry.component.component_type() == "generator");
         let properties: HashMap<_, _> =
             of_units.map(|entry| (entry.component.local_id(), &entry.properties)).collect();
-        let (mut ids, mut ignored, mut remote) = (Ids::default(), Vec::new(), 0);
+        let (mut ids, mut named) = (UnitIds::default(), [const { Vec::new() }; UNIT_FIELDS.len()]);
+        self.case.doubts_load_buses = self.is_psse();
         for generator in network.generators() {
             let property = |key: &str| properties.get(generator.uid.as_deref()?)?.get(key);
             let number = |key: &str| property(key)?.parse::<f64>().ok();
@@ -209,70 +243,72 @@ impl<'a> Builder<'a> {
                     ),
                 source_reactance: self.is_psse().then(|| number("psse_zx").unwrap_or(1.0)),
                 baseload: number("psse_baslod").unwrap_or(0.0) as u8,
-                // MATPOWER writes a dispatchable load as a unit that can only draw power.
+                // A dispatchable load is written as a unit that can only draw power.
                 not_a_machine: !self.is_psse() && generator.pmin < 0.0 && generator.pmax == 0.0,
                 ..Unit::new(node, bus.number, ids.next(node, property("psse_eqid")))
             };
             unit.set_limits([generator.pmin, generator.pmax], self.case.base_mva);
-            unit.step_up =
-                number("psse_xt").unwrap_or(0.0) * unit.mva.map_or(1.0, |mva| self.case.base_mva / mva);
-            if unit.in_service && bus.role == Role::Load && self.is_psse() {
-                unit.in_service = false;
-                ignored.push(unit.name());
+            // A wind machine's limits may follow from its power factor: either way (2), or fixed (3).
+            let factor = number("psse_wpf").unwrap_or(1.0);
+            let by_factor = generator.pg.abs() * factor.abs().acos().tan();
+            let limits = match number("psse_wmod") {
+                Some(2.0) => [-by_factor, by_factor],
+                Some(3.0) => [by_factor.copysign(factor); 2],
+                _ => [generator.qmin, generator.qmax],
+            };
+            unit.set_reactive_limits(limits, self.case.base_mva);
+            let to_system = unit.mva.map_or(1.0, |mva| self.case.base_mva / mva);
+            [unit.step_up_resistance, unit.step_up] =
+                ["psse_rt", "psse_xt"].map(|key| number(key).unwrap_or(0.0) * to_system);
+            unit.step_up_ratio = number("psse_gtap").filter(|ratio| *ratio > 0.0);
+            let has = [
+                regulated.is_some(),
+                number("psse_rmpct").is_some() && regulated.is_some(),
+                unit.step_up != 0.0,
+                number("psse_zr").is_some() || (unit.step_up == 0.0 && unit.step_up_resistance != 0.0),
+            ];
+            for (units, _) in named.iter_mut().zip(has).filter(|(_, has)| *has && unit.in_service) {
+                units.push(unit.name());
             }
-            remote += usize::from(unit.in_service && regulated.is_some());
             self.case.units.push(unit);
         }
-        if !ignored.is_empty() {
-            summary.warnings.push(format!(
-                "Units in service on a load bus (type 1) are ignored, as in PSS/E: {}.",
-                listed(ignored)
-            ));
-        }
-        if remote > 0 {
-            summary.assumed.push(format!(
-                "Remote voltage control, on {}: the terminal keeps its stored offset from the regulated bus.",
-                count(remote, "unit")
-            ));
+        for ([what, meaning], units) in
+            UNIT_FIELDS.into_iter().zip(named).filter(|(_, units)| !units.is_empty())
+        {
+            let number = count(units.len(), "unit");
+            summary.assumed.push(format!("{what}, on {number}: {meaning}. They are {}.", listed(units)));
         }
     }
 
     fn add_dc_lines(&mut self, summary: &mut Summary) {
-        let (network, from_stored) = (self.network, self.is_psse());
-        let injections = network.calc_hvdc_injections();
-        for terminal in &injections.terminals {
-            self.draw_fixed(terminal.bus, -terminal.p, -terminal.q);
-            let line = &network.hvdc()[terminal.row];
-            let bus = &mut self.case.buses[self.index[&terminal.bus]];
-            let setpoint = if terminal.bus == line.from { line.vf } else { line.vt };
-            bus.held =
-                Some(if from_stored { bus.magnitude } else { setpoint }).filter(|voltage| *voltage > 0.0);
+        let (mut lines, solved) = (DcLines::default(), self.case.stores_voltages());
+        for line in self.network.hvdc().iter().filter(|line| line.in_service) {
+            let ends = [line.from, line.to].map(|bus| self.index[&bus]);
+            let powers = line.calc_bus_to_device_powers();
+            let mut drawn =
+                [Complex64::new(powers.p_from, powers.q_from), Complex64::new(powers.p_to, powers.q_to)];
+            let held = match (self.is_psse(), &line.converter1, line.calc_lcc_operating_point(1.0, 1.0)) {
+                (false, ..) => [Some(line.vf), Some(line.vt)],
+                (true, Some(_), _) => [0, 1].map(|side| self.vsc_voltage(line, side, ends[side])),
+                // With no stored voltage to show what a bridge draws, it draws what it would at 1 pu.
+                (true, None, Some(bridges)) if !solved => {
+                    (drawn[0].im, drawn[1].im) = (bridges.rectifier.q_mvar, bridges.inverter.q_mvar);
+                    [None; 2]
+                }
+                (true, None, _) => ends.map(|end| Some(self.case.buses[end].magnitude)),
+            };
+            lines.add(&mut self.case, ends, drawn, held);
         }
-        if injections.n_injecting() > 0 {
-            summary.assumed.push(format!(
-                "{}, carrying {} MW: fixed power at a fixed voltage at each end, with no frequency response.",
-                count(injections.n_injecting(), "DC line"),
-                figure(injections.calc_sent_power().abs())
-            ));
-        }
+        lines.report(summary);
     }
-}
 
-/// Units' ids. powerio-tx keeps an id only where it is not the lowest number still free on its bus.
-#[derive(Default)]
-struct Ids {
-    taken: HashSet<(usize, String)>,
-    lowest_free: HashMap<usize, usize>,
-}
-
-impl Ids {
-    fn next(&mut self, node: usize, stated: Option<&String>) -> String {
-        let free = self.lowest_free.entry(node).or_insert(1);
-        while self.taken.contains(&(node, free.to_string())) {
-            *free += 1;
-        }
-        let id = stated.map_or(free.to_string(), |id| id.trim().to_uppercase());
-        self.taken.insert((node, id.clone()));
-        id
+    /// The voltage that one `side` of a VSC line holds at its own `node`, unless it holds a power factor.
+    fn vsc_voltage(&self, line: &Hvdc, side: usize, node: usize) -> Option<f64> {
+        let (converter, setpoint) = [(&line.converter1, line.vf), (&line.converter2, line.vt)][side];
+        let remote =
+            line.extras.get(&format!("psse_vsc_converter{}", side + 1)).and_then(|own| own["vsreg"].as_u64());
+        let regulated = remote.and_then(|bus| self.index.get(&BusId(bus as usize))).unwrap_or(&node);
+        let rise = self.case.buses[node].magnitude - self.case.buses[*regulated].magnitude;
+        (converter.as_ref()?.voltage_regulator_on != Some(false)).then_some(setpoint + rise)
     }
 }

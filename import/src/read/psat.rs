@@ -6,7 +6,7 @@ use std::f64::consts::TAU;
 use gridshape_common::{Error, Result};
 use num_complex::Complex64;
 
-use super::matlab::{Row, Statement};
+use super::matlab::{Row, Workspace};
 use crate::case::{Branch, Bus, Case, Role, Unit};
 use crate::dynamics::machine::Machine;
 use crate::dynamics::psat;
@@ -32,11 +32,10 @@ const NOT_NEEDED: [&str; 9] =
     ["Pss", "Oxl", "Supply", "Demand", "Rsrv", "Areas", "Regions", "Fault", "Breaker"];
 /// Other kinds of branch, without which the network would be a different one.
 const OTHER_BRANCHES: [&str; 4] = ["Twt", "Lines", "Ltc", "Phs"];
-const REMEDY: &str = "write the resulting numbers into the matrices, and remove the code";
 
-pub(super) fn read(statements: &[Statement], summary: &mut Summary) -> Result<Case> {
-    let matrices = matrices(statements, summary)?;
-    let rows = |name: &str| matrices.get(name).map_or(&[][..], Vec::as_slice);
+pub(super) fn read(workspace: &Workspace, summary: &mut Summary) -> Result<Case> {
+    let matrices = matrices(workspace, summary)?;
+    let rows = |name: &str| matrices.get(name).copied().unwrap_or_default();
     if let Some(missing) = ["Bus", "Line", "SW"].into_iter().find(|name| rows(name).is_empty()) {
         return Err(Error::input(format!("the file has no {missing}.con; it may be cut short"))
             .remedy("get the whole file"));
@@ -49,35 +48,41 @@ pub(super) fn read(statements: &[Statement], summary: &mut Summary) -> Result<Ca
     Ok(Case { frequency_hz: (stated > 0.0).then_some(stated), ..reader.case })
 }
 
-fn matrices<'a>(statements: &'a [Statement], summary: &mut Summary) -> Result<HashMap<&'a str, Vec<Row>>> {
+fn matrices<'a>(workspace: &'a Workspace, summary: &mut Summary) -> Result<HashMap<&'a str, &'a [Row]>> {
     let (mut matrices, mut not_needed) = (HashMap::new(), Vec::new());
-    for statement in statements {
-        let (device, part) = statement
-            .target()
-            .and_then(|target| target.split_once('.'))
-            .ok_or_else(|| statement.refusal(REMEDY))?;
-        let wanted = MATRICES.iter().find(|(name, _)| *name == device);
-        match (part, wanted) {
-            ("con", Some(&(_, columns))) => {
-                let rows = statement.matrix()?.ok_or_else(|| statement.refusal(REMEDY))?;
-                if let Some(row) = rows.iter().find(|row| row.values.len() < columns) {
-                    return Err(row.error(format!("{device}.con needs at least {columns} columns")));
-                }
-                matrices.insert(device, rows);
-            }
-            ("names", _) => {}
-            (_, Some(_)) => return Err(statement.refusal(REMEDY)),
-            ("con", None) if NOT_NEEDED.contains(&device) => not_needed.push(format!("{device}.con")),
-            ("con", None)
-                if statement.matrix().is_ok_and(|rows| rows.is_some_and(|rows| rows.is_empty())) => {}
-            ("con", None) if OTHER_BRANCHES.contains(&device) => {
-                return Err(Error::input(format!("gridshape does not read the branches of {device}.con"))
-                    .at_line(statement.line)
-                    .remedy("write them as rows of Line.con"));
-            }
-            ("con", None) => summary.warnings.push(format!("Not modelled: the devices of {device}.con.")),
-            _ if device.chars().all(char::is_alphanumeric) => {}
-            _ => return Err(statement.refusal(REMEDY)),
+    for (device, columns) in MATRICES {
+        let rows = workspace.rows(&format!("{device}.con"))?;
+        if let Some(row) = rows.first().filter(|row| row.values.len() < columns) {
+            return Err(row.error(format!("{device}.con needs at least {columns} columns")));
+        }
+        matrices.insert(device, rows);
+    }
+    for device in workspace.names().filter_map(|name| name.strip_suffix(".con")) {
+        if NOT_NEEDED.contains(&device) {
+            not_needed.push(format!("{device}.con"));
+        } else if OTHER_BRANCHES.contains(&device) {
+            let cause = format!("gridshape does not read the branches of {device}.con");
+            let first = workspace.rows(&format!("{device}.con"))?.first();
+            return Err(first
+                .map_or(Error::input(&cause), |row| row.error(cause))
+                .remedy("write them as rows of Line.con"));
+        } else if !matrices.contains_key(device) {
+            summary.warnings.push(format!("Not modelled: the devices of {device}.con."));
+        }
+    }
+    // Columns that bear on the grid and are not applied.
+    let others = [
+        ("Syn", 7, "armature resistance"),
+        ("Syn", 20, "speed feedback"),
+        ("Syn", 21, "power feedback"),
+        ("PQ", 8, "conversion to an impedance outside the voltage limits"),
+    ];
+    for (device, column, meaning) in others {
+        let rows = matrices[device].iter().filter(|row| row.at(column) != 0.0).count();
+        if rows > 0 {
+            summary
+                .dropped
+                .push(format!("Column {column} of {device}.con, {meaning}, in {}.", count(rows, "row")));
         }
     }
     if !not_needed.is_empty() {
@@ -87,18 +92,9 @@ fn matrices<'a>(statements: &'a [Statement], summary: &mut Summary) -> Result<Ha
 }
 
 impl Row {
-    /// The value in a `column` counted from 1; zero where the matrix is narrower.
-    fn at(&self, column: usize) -> f64 {
-        self.values.get(column - 1).copied().unwrap_or(0.0)
-    }
-
     /// Whether its status, which is optional, leaves it in service.
     fn is_on(&self, column: usize) -> bool {
         self.values.get(column - 1) != Some(&0.0)
-    }
-
-    fn error(&self, cause: String) -> Error {
-        Error::input(cause).at_line(self.line).remedy("correct that row")
     }
 
     fn positive(&self, column: usize, name: &str) -> Result<f64> {
@@ -215,7 +211,7 @@ impl Reader {
         Ok(())
     }
 
-    /// One unit for each machine, sharing its bus's output by rating; one for the bus where it has no machine.
+    /// One unit for each machine, with its stated share of its bus's output or else by rating; one for a bus with none.
     fn add_units(
         &mut self,
         swing: &[Row],
@@ -235,12 +231,15 @@ impl Reader {
                 plant.power += row.at(power) * row.scale(2)?;
                 plant.mva += row.at(2);
                 plant.setpoint = row.at(voltage);
+                if role == Role::Swing {
+                    self.case.buses[node].angle = row.at(5);
+                }
             }
         }
         let mut idle = 0;
         for (row, machine) in machines {
             match plants.get_mut(&self.node(row, 1)?) {
-                Some(plant) => plant.machines.push(machine),
+                Some(plant) => plant.machines.push((row.at(22), machine)),
                 None => idle += 1,
             }
         }
@@ -262,7 +261,8 @@ struct Plant {
     power: f64,
     setpoint: f64,
     mva: f64,
-    machines: Vec<Machine>,
+    /// Each with the share of the real power that its row states.
+    machines: Vec<(f64, Machine)>,
 }
 
 impl Plant {
@@ -277,7 +277,12 @@ impl Plant {
         if self.machines.is_empty() {
             return vec![unit(1, self.mva, 1.0, None)];
         }
-        let total: f64 = self.machines.iter().map(|machine| machine.mva).sum();
-        (1..).zip(&self.machines).map(|(id, m)| unit(id, m.mva, m.mva / total, Some(m.clone()))).collect()
+        let stated = (self.machines.iter().map(|(share, _)| share).sum::<f64>() - 1.0).abs() < 1e-3;
+        let weight = |(share, machine): &(f64, Machine)| if stated { *share } else { machine.mva };
+        let total: f64 = self.machines.iter().map(weight).sum();
+        (1..)
+            .zip(&self.machines)
+            .map(|(id, m)| unit(id, m.1.mva, weight(m) / total, Some(m.1.clone())))
+            .collect()
     }
 }

@@ -1,23 +1,22 @@
-//! CSV tables as spreadsheets save them: any separator, a title above the header, either decimal mark.
+//! CSV tables as spreadsheets save them: any separator, a title above the header, a row of units, either decimal mark.
 
+mod headings;
 mod numbers;
 
-use std::collections::HashMap;
 use std::path::Path;
 
-use gridshape_common::{Error, Result, files, text};
+use gridshape_common::{Error, Result, files};
 use gridshape_study::{Base, Quantity};
 
+use self::headings::Columns;
 use self::numbers::Marks;
-use crate::summary::{Summary, listed};
+use crate::summary::Summary;
 
 const SEPARATORS: [u8; 4] = *b",;\t|";
 /// The header is among this many first rows.
 const TITLE_ROWS: usize = 50;
-/// Columns whose cells are words, and so say nothing about the decimal mark.
-const WORDS: [&str; 7] = ["id", "name", "operator", "note", "trips", "kind", "exciter"];
-/// An unknown heading within this many edits of a missing one is a misspelling.
-const MISSPELLING: usize = 2;
+/// How a spreadsheet's error values begin. Any other row that begins with `#` is a comment.
+const ERRORS: [&str; 7] = ["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"];
 
 /// A row's line, and its cells without padding.
 type Cells = (usize, Vec<String>);
@@ -30,8 +29,7 @@ pub(crate) fn text(path: &Path, limit: u64) -> Result<String> {
 /// A table with a key column, which is `bus` unless its reader says otherwise.
 pub(crate) struct Table {
     header_line: usize,
-    /// Each known column's place, and the unit that its heading has in brackets.
-    columns: HashMap<&'static str, (usize, String)>,
+    columns: Columns,
     rows: Vec<Cells>,
     marks: Marks,
 }
@@ -50,9 +48,10 @@ impl Table {
         summary: &mut Summary,
     ) -> Result<Self> {
         let is_header = |(_, cells): &Cells| {
-            let names: Vec<String> = cells.iter().map(|cell| heading(cell).0).collect();
-            let found = known.iter().filter(|known| names.contains(&heading(known).0)).count();
-            if names.iter().any(|name| keys.contains(&name.as_str())) { found } else { 0 }
+            let names: Vec<_> =
+                cells.iter().filter_map(|cell| Some(headings::identify(cell, known)?.0)).collect();
+            let found = known.iter().filter(|known| names.contains(known)).count();
+            if names.iter().any(|name| keys.contains(name)) { found } else { 0 }
         };
         let candidates = SEPARATORS.into_iter().flat_map(|separator| {
             rows(text, separator)
@@ -66,21 +65,27 @@ impl Table {
             Error::input(format!("no row is a header with a `{}` column", keys.join("` or `")))
                 .remedy(format!("begin the table with: {}", known.join(",")))
         })?;
-        let mut rows = rows(text, separator).skip(titles);
-        let (header_line, header) = rows.next().unwrap_or_default();
-        let rows: Vec<Cells> =
-            rows.filter(|(_, cells)| *cells != header && !cells[0].starts_with('#')).collect();
-        let columns = columns(&header, known, summary).map_err(|e| e.at_line(header_line))?;
+        let mut titles_and_header: Vec<Cells> = rows(text, separator).collect();
+        let mut rows = titles_and_header.split_off(titles + 1);
+        let (header_line, header) = titles_and_header.pop().unwrap_or_default();
+        let mut columns = Columns::of(&header, known, summary).map_err(|e| e.at_line(header_line))?;
+        let mut units = None;
+        for (line, cells) in rows.first().into_iter().chain(titles_and_header.last()) {
+            if units.is_none() && columns.take_units(cells).map_err(|e| e.at_line(*line))? {
+                units = Some(cells.clone());
+            }
+        }
+        let is_comment = |first: &str| first.starts_with('#') && !ERRORS.contains(&first);
+        rows.retain(|(_, cells)| *cells != header && Some(cells) != units.as_ref() && !is_comment(&cells[0]));
         check_shape(text, &header, &rows)?;
-        let numeric: Vec<usize> =
-            columns.iter().filter(|(name, _)| !WORDS.contains(name)).map(|(_, found)| found.0).collect();
+        let numeric = columns.numeric();
         let cells = rows.iter().flat_map(|(_, cells)| numeric.iter().filter_map(|&k| cells.get(k)));
         let marks = Marks::of(cells.map(String::as_str), separator);
         Ok(Self { header_line, columns, rows, marks })
     }
 
     pub fn require(&self, column: &str) -> Result<()> {
-        if self.columns.contains_key(column) {
+        if self.columns.place(column).is_some() {
             return Ok(());
         }
         Err(Error::input(format!("the table has no `{column}` column"))
@@ -110,56 +115,6 @@ fn rows(text: &str, separator: u8) -> impl Iterator<Item = Cells> + '_ {
         .map_while(|record| record.ok())
         .map(cells)
         .filter(|(_, cells)| cells.iter().any(|cell| !cell.is_empty()))
-}
-
-/// A heading's letters and digits in lower case, and the unit that follows in brackets.
-fn heading(cell: &str) -> (String, String) {
-    let (name, unit) =
-        cell.split_once(['(', '[']).unwrap_or((cell, if cell.ends_with('%') { "%" } else { "" }));
-    let name = name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
-    (name, unit.trim_end_matches([')', ']']).trim().to_owned())
-}
-
-fn columns(
-    header: &[String],
-    known: &[&'static str],
-    summary: &mut Summary,
-) -> Result<HashMap<&'static str, (usize, String)>> {
-    let (mut columns, mut others) = (HashMap::new(), Vec::new());
-    for (place, cell) in header.iter().enumerate().filter(|(_, cell)| !cell.is_empty()) {
-        let (name, unit) = heading(cell);
-        match known.iter().find(|known| heading(known).0 == name) {
-            Some(&known) if columns.insert(known, (place, unit)).is_some() => {
-                return Err(
-                    Error::input(format!("two columns are headed `{known}`")).remedy("remove or rename one")
-                );
-            }
-            Some(_) => {}
-            None => others.push(cell),
-        }
-    }
-    for other in &others {
-        let name = heading(other).0;
-        let missing =
-            known.iter().copied().filter(|known| !columns.contains_key(known) && !WORDS.contains(known));
-        let close = |known: &&str| {
-            name.len() > MISSPELLING + 1
-                && name.len() < 64
-                && strsim::osa_distance(&name, &heading(known).0) <= MISSPELLING
-        };
-        if let Some(meant) = text::nearest(other, missing).filter(close) {
-            return Err(Error::input(format!("no column is called `{other}`"))
-                .remedy(format!("did you mean `{meant}`?")));
-        }
-    }
-    if !others.is_empty() {
-        summary.warnings.push(format!(
-            "Table columns that are not read: {}. Those that are: {}.",
-            listed(others),
-            listed(known)
-        ));
-    }
-    Ok(columns)
 }
 
 fn check_shape(text: &str, header: &[String], rows: &[Cells]) -> Result<()> {
@@ -203,8 +158,8 @@ impl Row<'_> {
         let cell = self
             .table
             .columns
-            .get(column)
-            .and_then(|(place, _)| self.cells.get(*place))
+            .place(column)
+            .and_then(|place| self.cells.get(place))
             .map_or("", String::as_str);
         cell.strip_prefix('\'').filter(|rest| rest.starts_with(['=', '+', '-', '@'])).unwrap_or(cell)
     }
@@ -229,22 +184,21 @@ impl Row<'_> {
         }
         let refuse = |[fault, remedy]: [&str; 2]| self.error(column, fault).remedy(remedy);
         let (value, unit) = self.table.marks.read(self.text(column)).map_err(refuse)?;
-        Ok(Some((value, if unit.is_empty() { &self.table.columns[column].1 } else { unit })))
+        Ok(Some((
+            value,
+            if unit.is_empty() { self.table.columns.unit(column) } else { headings::unit(unit) },
+        )))
     }
 
-    /// A number in the one unit that its column has.
+    /// A number in the unit that its column has: MVA, seconds or per unit.
     pub fn number(&self, column: &str) -> Result<Option<f64>> {
-        let usual = match column {
-            "mva" => "mva",
-            "h" | "turbine_time" => "s",
-            _ => "pu",
-        };
-        match self.measure(column)? {
-            Some((_, unit)) if !unit.is_empty() && unit.to_lowercase().replace('.', "") != usual => {
-                Err(self.error(column, &format!("but this column does not take the unit {unit:?}")))
-            }
-            found => Ok(found.map(|(value, _)| value)),
-        }
+        let Some((value, unit)) = self.measure(column)? else { return Ok(None) };
+        Ok(Some(match (column, unit) {
+            (_, "") | ("mva", "MVA") | ("h", "s" | "MW·s/MVA") | ("turbine_time", "s") => value,
+            ("mva", "kVA") | ("turbine_time", "ms") => value / 1e3,
+            (_, "pu") if !matches!(column, "mva" | "h" | "turbine_time") => value,
+            _ => return Err(self.error(column, &format!("but this column does not take the unit {unit:?}"))),
+        }))
     }
 
     /// A number, or a percentage.

@@ -13,7 +13,7 @@ use crate::commands::output;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The network: PSS/E .raw or .rawx, MATPOWER or PSAT .m, or pandapower, PowerModels or Egret .json
+    /// The network: PSS/E .raw or .rawx, MATPOWER .m or .mat, PSAT .m, or pandapower, PowerModels or Egret .json
     grid: PathBuf,
     /// The machines and governors: a PSS/E .dyr file or a CSV table. A PSAT file holds its own
     dynamics: Option<PathBuf>,
@@ -41,6 +41,9 @@ pub struct Args {
     /// Give typical values to the running units that have no machine data
     #[arg(long)]
     typical: bool,
+    /// In a RAW file, keep all the circuits that share their buses and id [default: as its voltages show, or the last]
+    #[arg(long)]
+    keep_parallel: bool,
     /// Write no study, but a CSV table of the running units to fill in and give as DYNAMICS
     #[arg(long, value_name = "FILE", conflicts_with_all = ["output", "json"])]
     template: Option<PathBuf>,
@@ -135,6 +138,7 @@ impl Args {
         let mut request = Request::new(&self.grid);
         request.dynamics = self.dynamics.clone();
         request.typical = self.typical;
+        request.keep_parallel = self.keep_parallel;
         request.default_damping = self.paper.default_damping;
         request.frequency_hz = self.frequency;
         request.sites = self.sites.clone();

@@ -7,7 +7,8 @@ use gridshape_common::{Error, Result};
 use crate::read::fields::Line;
 use crate::summary::Summary;
 
-const REVISIONS: RangeInclusive<u32> = 30..=35;
+const REVISIONS: RangeInclusive<u32> = 30..=36;
+const CONVERT: &str = "save the case as one of those, or convert it with MATPOWER's psse2mpc and import that";
 /// PSS/E's default system base.
 const DEFAULT_BASE_MVA: f64 = 100.0;
 
@@ -33,7 +34,8 @@ pub(super) fn read<'a>(text: &'a str, summary: &mut Summary) -> Result<(Header, 
     let mut lines = (1..).zip(text.lines()).skip_while(|(_, line)| !holds_data(line)).peekable();
     let first = lines.next().map_or(Line::split(1, ""), |(number, line)| Line::split(number, line));
     for _title in 0..2 {
-        lines.next_if(|&(number, line)| !is_bus_record(&Line::split(number, line)));
+        let is_record = |line: Line| is_bus_record(&line) || is_old_bus_record(&line);
+        lines.next_if(|&(number, line)| !is_record(Line::split(number, line)));
     }
     let data = lines.filter(|(_, line)| holds_data(line)).map(|(number, line)| Line::split(number, line));
     let body: Vec<Line> = data.filter(|line| !line.fields.is_empty()).collect();
@@ -45,6 +47,13 @@ fn is_bus_record(line: &Line) -> bool {
     let numbers = (3..=line.fields.len()).all(|k| line.text(k).is_empty() || line.number_at(k).is_some());
     let numbered = line.text(1).parse::<u64>().is_ok_and(|number| number > 0);
     numbered && numbers && (line.is_quoted(2) || line.fields.len() >= 9)
+}
+
+/// In the oldest layouts a bus's type is its second field, and its name its tenth.
+fn is_old_bus_record(line: &Line) -> bool {
+    let typed = !line.is_quoted(2) && matches!(line.text(2), "1" | "2" | "3" | "4" | "-2");
+    let named = line.is_quoted(10) || (!line.text(10).is_empty() && line.number_at(10).is_none());
+    typed && named && line.number_at(1).is_some()
 }
 
 fn interpret(first: &Line, first_record: Option<&Line>, summary: &mut Summary) -> Result<Header> {
@@ -68,15 +77,23 @@ fn interpret(first: &Line, first_record: Option<&Line>, summary: &mut Summary) -
                 .remedy("restore its first line, which is like `0, 100.0, 33, 0, 1, 60.0`"));
         }
     }
+    if first_record.is_some_and(is_old_bus_record) {
+        return Err(Error::input(
+            "this RAW file has an old layout, as of revision 23, whose bus records begin with a number, a type and \
+             a load; gridshape reads revisions 30 to 36",
+        )
+        .remedy(CONVERT));
+    }
     let revision = match positive(3, "revision")? {
         Some(stated) => stated as u32,
         None => guess_revision(first, first_record, summary)?,
     };
     if !REVISIONS.contains(&revision) {
+        let age = if revision < *REVISIONS.start() { "an old layout" } else { "a newer layout" };
         return Err(Error::input(format!(
-            "its revision is {revision}, and gridshape reads RAW revisions 30 to 35"
+            "its revision is {revision}, {age}, and gridshape reads RAW revisions 30 to 36"
         ))
-        .remedy("save the case as one of those"));
+        .remedy(CONVERT));
     }
     let base_mva = positive(2, "system base")?.unwrap_or(DEFAULT_BASE_MVA);
     Ok(Header { base_mva, revision, frequency_hz: positive(6, "frequency")? })

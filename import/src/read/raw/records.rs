@@ -6,7 +6,7 @@ use gridshape_common::{Error, Result};
 
 use super::header::Header;
 use super::sections::{Record, Section, Sections};
-use crate::read::fields::Line;
+use crate::read::fields::{Field, Line};
 use crate::summary::{Summary, listed};
 
 /// The sections whose records are named by their first few bus numbers and, but for buses, an id after them.
@@ -20,8 +20,21 @@ const KEYED: [(Section, &str, usize); 7] = [
     (Section::Transformer, "transformer", 3),
 ];
 
-pub(super) fn clean(sections: &mut Sections, header: &Header, summary: &mut Summary) -> Result<()> {
-    let mut buses = HashSet::new();
+/// Returns the lines and two-winding transformers that a later record of the same name may replace: each one's place
+/// among them all, and its line in the file.
+pub(super) fn clean(
+    sections: &mut Sections,
+    header: &Header,
+    summary: &mut Summary,
+) -> Result<Vec<(usize, usize)>> {
+    if sections.contains_key(&Section::Droop) {
+        as_revision_35(sections, summary);
+    } else if header.revision == 36 {
+        summary
+            .assumed
+            .push("The file lacks the sections that revision 36 adds, so it is read as 35.".into());
+    }
+    let (mut buses, mut doubtful) = (HashSet::new(), HashSet::new());
     for (section, name, ends) in KEYED {
         let records = sections.entry(section).or_default();
         let mut keys = Vec::new();
@@ -34,7 +47,18 @@ pub(super) fn clean(sections: &mut Sections, header: &Header, summary: &mut Summ
             complete(record, section, header, name)?;
             keys.push((numbers, identify(&mut record[0], section, ends)));
         }
-        keep_last(records, keys, name, summary);
+        let may_run = |record: &Record| match section {
+            Section::Branch => {
+                record[0].number_at(if record[0].fields.len() >= 24 && header.revision >= 34 {
+                    24
+                } else {
+                    14
+                }) != Some(0.0)
+            }
+            Section::Transformer => is_two_winding(record) && record[0].number_at(12) != Some(0.0),
+            _ => false,
+        };
+        doubtful.extend(keep_last(records, keys, may_run, name, summary));
     }
     let mut shunts = Vec::new();
     for mut record in sections.remove(&Section::SwitchedShunt).unwrap_or_default() {
@@ -51,7 +75,38 @@ pub(super) fn clean(sections: &mut Sections, header: &Header, summary: &mut Summ
             .extend(sections.entry(Section::Bus).or_default().iter_mut().map(|bus| take_shunt(&mut bus[0])));
     }
     sections.entry(Section::FixedShunt).or_default().extend(shunts.into_iter().map(|line| vec![line]));
-    Ok(())
+    let transformers = sections[&Section::Transformer].iter().filter(|record| is_two_winding(record));
+    let lines = sections[&Section::Branch].iter().chain(transformers).map(|record| record[0].number);
+    Ok(lines.enumerate().filter(|(_, line)| doubtful.contains(line)).collect())
+}
+
+fn is_two_winding(transformer: &Record) -> bool {
+    transformer.len() == 4
+}
+
+/// Revision 36 puts a flag of bypass after a branch's status, and names a switch's twelve ratings by one field.
+fn as_revision_35(sections: &mut Sections, summary: &mut Summary) {
+    const BYPASS: usize = 25;
+    const RATINGS: usize = 5;
+    let mut bypassed = Vec::new();
+    for line in sections.entry(Section::Branch).or_default().iter_mut().flatten() {
+        if line.number_at(BYPASS).is_some_and(|flag| flag != 0.0) {
+            (4..=5).for_each(|position| line.set(position, "0".into()));
+            bypassed.push(line.number);
+        }
+        line.fields.truncate(BYPASS - 1);
+    }
+    for line in sections.entry(Section::Switch).or_default().iter_mut().flatten() {
+        if line.fields.len() >= RATINGS {
+            line.fields.splice(RATINGS - 1..RATINGS, vec![Field::default(); 12]);
+        }
+    }
+    if !bypassed.is_empty() {
+        summary.warnings.push(format!(
+            "A bypassed branch (BP) is taken to have no impedance, on line {}.",
+            listed(bypassed)
+        ));
+    }
 }
 
 /// The record's buses, in rising order. A minus sign only marks the metered end, and is removed.
@@ -103,6 +158,8 @@ fn complete(record: &mut Record, section: Section, header: &Header, name: &str) 
             for (position, default) in [(9, header.base_mva), (17, 9999.0), (18, -9999.0)] {
                 record[0].set_default(position + shift, default);
             }
+            record[0].set_default(5, 9999);
+            record[0].set_default(6, -9999);
         }
         Section::Branch if record[0].text(5).is_empty() => return refuse(&record[0], "has no reactance"),
         // Only its length tells powerio-tx that a branch has the name and twelve ratings of revision 34.
@@ -137,14 +194,23 @@ fn identify(line: &mut Line, section: Section, ends: usize) -> String {
     id
 }
 
-fn keep_last(records: &mut Vec<Record>, keys: Vec<(Vec<u64>, String)>, name: &str, summary: &mut Summary) {
+/// Removes the records that a later one replaces, but for those that `may_run` beside it, whose lines it returns.
+fn keep_last(
+    records: &mut Vec<Record>,
+    keys: Vec<(Vec<u64>, String)>,
+    may_run: impl Fn(&Record) -> bool,
+    name: &str,
+    summary: &mut Summary,
+) -> Vec<usize> {
     let mut seen = HashSet::new();
     let mut last: Vec<bool> = keys.into_iter().rev().map(|key| seen.insert(key)).collect();
-    let mut replaced = Vec::new();
+    let (mut replaced, mut doubtful) = (Vec::new(), Vec::new());
     records.retain(|record| {
-        let keep = last.pop() == Some(true);
-        replaced.extend((!keep).then_some(record[0].number));
-        keep
+        let is_last = last.pop() == Some(true);
+        if !is_last {
+            if may_run(record) { &mut doubtful } else { &mut replaced }.push(record[0].number);
+        }
+        is_last || may_run(record)
     });
     if !replaced.is_empty() {
         summary.warnings.push(format!(
@@ -152,6 +218,7 @@ fn keep_last(records: &mut Vec<Record>, keys: Vec<(Vec<u64>, String)>, name: &st
             listed(replaced)
         ));
     }
+    doubtful
 }
 
 fn fixed_shunt<'a>(origin: &Line, status: &str, conductance: &str, susceptance: &str) -> Line<'a> {

@@ -14,7 +14,9 @@ pub(super) enum Section {
     Bus,
     Load,
     FixedShunt,
+    Droop,
     Generator,
+    RatingSet,
     Branch,
     Switch,
     Transformer,
@@ -31,6 +33,9 @@ pub(super) enum Section {
     SwitchedShunt,
     Gne,
     InductionMachine,
+    LoadType,
+    Interface,
+    InterfaceElement,
     Substation,
 }
 
@@ -40,30 +45,35 @@ pub(super) type Sections<'a> = BTreeMap<Section, Vec<Record<'a>>>;
 type Lines<'a> = Peekable<std::vec::IntoIter<Line<'a>>>;
 
 /// Every section in its order, with its name and the revisions that have it there.
-const ORDER: [(Section, &str, [u32; 2]); 23] = [
-    (Section::SystemWide, "system-wide", [34, 35]),
-    (Section::Bus, "bus", [30, 35]),
-    (Section::Load, "load", [30, 35]),
-    (Section::FixedShunt, "fixed shunt", [31, 35]),
-    (Section::Generator, "generator", [30, 35]),
-    (Section::Branch, "branch", [30, 35]),
-    (Section::Switch, "switching device", [34, 35]),
-    (Section::Transformer, "transformer", [30, 35]),
-    (Section::Area, "area", [30, 35]),
-    (Section::TwoTerminalDc, "two-terminal DC", [30, 35]),
-    (Section::VscDc, "VSC DC", [30, 35]),
+const ORDER: [(Section, &str, [u32; 2]); 28] = [
+    (Section::SystemWide, "system-wide", [34, 36]),
+    (Section::Bus, "bus", [30, 36]),
+    (Section::Load, "load", [30, 36]),
+    (Section::FixedShunt, "fixed shunt", [31, 36]),
+    (Section::Droop, "voltage droop", [36, 36]),
+    (Section::Generator, "generator", [30, 36]),
+    (Section::RatingSet, "rating set", [36, 36]),
+    (Section::Branch, "branch", [30, 36]),
+    (Section::Switch, "switching device", [34, 36]),
+    (Section::Transformer, "transformer", [30, 36]),
+    (Section::Area, "area", [30, 36]),
+    (Section::TwoTerminalDc, "two-terminal DC", [30, 36]),
+    (Section::VscDc, "VSC DC", [30, 36]),
     (Section::SwitchedShunt, "switched shunt", [30, 30]),
-    (Section::Correction, "impedance correction", [30, 35]),
-    (Section::MultiTerminalDc, "multi-terminal DC", [30, 35]),
-    (Section::MultiSectionLine, "multi-section line", [30, 35]),
-    (Section::Zone, "zone", [30, 35]),
-    (Section::Transfer, "inter-area transfer", [30, 35]),
-    (Section::Owner, "owner", [30, 35]),
-    (Section::Facts, "FACTS", [30, 35]),
-    (Section::SwitchedShunt, "switched shunt", [31, 35]),
-    (Section::Gne, "GNE", [32, 35]),
-    (Section::InductionMachine, "induction machine", [33, 35]),
-    (Section::Substation, "substation", [34, 35]),
+    (Section::Correction, "impedance correction", [30, 36]),
+    (Section::MultiTerminalDc, "multi-terminal DC", [30, 36]),
+    (Section::MultiSectionLine, "multi-section line", [30, 36]),
+    (Section::Zone, "zone", [30, 36]),
+    (Section::Transfer, "inter-area transfer", [30, 36]),
+    (Section::Owner, "owner", [30, 36]),
+    (Section::Facts, "FACTS", [30, 36]),
+    (Section::SwitchedShunt, "switched shunt", [31, 36]),
+    (Section::Gne, "GNE", [32, 36]),
+    (Section::InductionMachine, "induction machine", [33, 36]),
+    (Section::LoadType, "load type", [36, 36]),
+    (Section::Interface, "interface", [36, 36]),
+    (Section::InterfaceElement, "interface element", [36, 36]),
+    (Section::Substation, "substation", [34, 36]),
 ];
 
 const IF_CUT: &str = "get the whole file; if this is all of it, end it with a line that holds Q";
@@ -76,8 +86,11 @@ pub(super) fn read<'a>(
 ) -> Result<(Sections<'a>, Option<Error>)> {
     let last_line = body.last().map_or(1, |line| line.number);
     let (mut lines, mut sections) = (body.into_iter().peekable(), Sections::new());
-    for (section, name, _) in ORDER.into_iter().filter(|(.., [from, to])| (*from..=*to).contains(&revision)) {
-        if is_left_out(section, &mut lines) {
+    for (section, name, [since, _]) in
+        ORDER.into_iter().filter(|(.., [from, to])| (*from..=*to).contains(&revision))
+    {
+        let as_35 = since == 36 && section != Section::Droop && !sections.contains_key(&Section::Droop);
+        if as_35 || is_left_out(section, &mut lines) {
             continue;
         }
         let records = sections.entry(section).or_default();
@@ -117,10 +130,14 @@ fn label_ends(line: &Line, name: &str) -> bool {
     line.comment.is_some_and(|label| label.to_uppercase().contains(&format!("END OF {name}")))
 }
 
-/// Some writers of revision 34 leave out its two new sections, terminators and all.
+/// Some writers of revision 34 leave out its two new sections, terminators and all. A file of revision 36 that
+/// has a generator in place of its first new section has the layout of 35.
 fn is_left_out(section: Section, lines: &mut Lines) -> bool {
     match section {
         Section::SystemWide => lines.peek().is_some_and(|line| line.number_at(1).is_some_and(|n| n > 0.0)),
+        Section::Droop => {
+            lines.peek().is_some_and(|line| !line.is_quoted(1) && line.number_at(1).is_some_and(|n| n > 0.0))
+        }
         Section::Switch => {
             let end = lines.clone().find(|line| is_terminator(line) && line.fields.len() == 1);
             end.is_some_and(|line| label_ends(&line, "TRANSFORMER"))
