@@ -70,14 +70,14 @@ fn a_sealed_run_is_scored_against_its_real_settings_and_colluders_are_left_out()
 #[test]
 fn of_several_starts_the_winner_is_audited() {
     let desk = Desk::new(PRICED);
-    let result = desk.solve("--starts 3 --seed 5").json();
-    let audit = desk.audit("--effort 0");
-    let found: Vec<_> =
-        findings(&audit, "settings.inertia").iter().map(|finding| &finding["estimate"]).collect();
-    assert_eq!(
-        found,
-        result["sites"].as_array().unwrap().iter().map(|site| &site["inertia"]).collect::<Vec<_>>()
-    );
+    for starts in ["--starts 3 --seed 5", ""] {
+        let command = format!("solve study.toml --transport memory --transcript run.jsonl --json {starts}");
+        let (result, audit) = (desk.run(&command).exits(0).json(), desk.audit("--effort 0"));
+        let found: Vec<_> =
+            findings(&audit, "settings.inertia").iter().map(|finding| &finding["estimate"]).collect();
+        let sites = result["sites"].as_array().unwrap();
+        assert_eq!(found, sites.iter().map(|site| &site["inertia"]).collect::<Vec<_>>(), "{starts}");
+    }
 }
 
 #[test]

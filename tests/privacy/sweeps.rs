@@ -113,3 +113,18 @@ fn default_noise_leaves_most_runs_on_iceland_feasible() {
         .map(|key| row(&sweep, "masked", Some(4.0))[key].as_u64().unwrap());
     assert!(runs == 200 && infeasible + others <= 50, "{sweep:#}");
 }
+
+#[test]
+#[ignore = "needs the public cases"]
+fn noise_on_iceland_leaves_the_audit_no_more_prices_than_chance() {
+    let noise = "--epsilon 1 --prices-only --difference 0.05";
+    let command = format!("sweep study.toml {noise} --privacy masked --seeds 20 --effort 0 --json");
+    let sweep = Desk::iceland().run(&command).exits(0).json();
+    let figure = |epsilon, key: &str| row(&sweep, "masked", epsilon)[key].as_f64().unwrap();
+    assert!(figure(None, "prices_exposed") > 0.8 && figure(Some(1.0), "infeasible") == 0.0);
+    assert!(
+        figure(Some(1.0), "prices_exposed") <= figure(Some(1.0), "prices_by_chance"),
+        "{:#}",
+        sweep["rows"]
+    );
+}

@@ -6,6 +6,7 @@ use gridshape_proto::v1::CostModel;
 use nalgebra::{Matrix4, SymmetricEigen, Vector4};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
+use rayon::prelude::*;
 
 use super::Sample;
 
@@ -22,7 +23,8 @@ const RIDGE: f64 = 1e-2;
 /// The cost at random settings around the `reference`.
 pub fn surroundings(model: &Model, reference: &[Settings]) -> Result<Vec<Sample>> {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
-    (0..SAMPLES).map(|_| Sample::at(model, scattered(reference, &mut rng))).collect()
+    let settings: Vec<_> = (0..SAMPLES).map(|_| scattered(reference, &mut rng)).collect();
+    settings.into_par_iter().map(|settings| Sample::at(model, settings)).collect()
 }
 
 /// Each site's model, with the true gradient at the `reference` and a curvature fitted to the gradients `around` it.
