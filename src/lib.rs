@@ -3,10 +3,15 @@
 //! There is one function for each job. The command line and the Python package call the same ones.
 //!
 //! ```
-//! use gridshape::{AnyStudy, SolveOptions, Status, Transport};
+//! use gridshape::{ImportRequest, SolveOptions, Status, Transport};
 //!
-//! // Or `gridshape::load("study.toml")?`, or `gridshape::import` from grid files.
-//! let study = AnyStudy::from(gridshape::Study::generate(12, 3, 1)?);
+//! // Or `gridshape::load("study.toml")?`.
+//! let mut request = ImportRequest::new("examples/coast.raw");
+//! request.dynamics = Some("examples/coast.dyr".into());
+//! request.site_table = Some("examples/batteries.csv".into());
+//! request.trips = Some("largest:2".parse()?);
+//! request.bounds.nadir = Some("49.5 Hz".to_owned());
+//! let study = gridshape::import(&request)?.study;
 //!
 //! let mut options = SolveOptions::default();
 //! options.transport = Transport::Memory;
@@ -16,7 +21,8 @@
 //! let settings = study.settings(&solution.allocation.sites)?;
 //! let verdict = gridshape::check(&study, &settings)?;
 //! assert!(verdict.holds, "{verdict}");
-//! # Ok::<(), gridshape::Error>(())
+//! assert!(verdict.events.iter().all(|event| event.nadir * study.base().frequency_hz <= 0.5));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
 //! Numbers are in per unit on the study's [`Base`], and in seconds. An [`Error`] is bad input or a failure while
@@ -42,6 +48,9 @@ pub use gridshape_common::{
 use gridshape_coordinator::transcript::Transcript;
 /// The types from which a study of either kind is built in memory.
 pub use gridshape_grid as grid;
+pub use gridshape_import::{
+    AnyImport as Import, Export, Request as ImportRequest, Sites, Trips, export, write_example,
+};
 pub use gridshape_local::Transport;
 pub use gridshape_study::{AnyStudy, Base, DetailedStudy, Quantity, Study};
 
@@ -51,6 +60,11 @@ pub use solve::{Method, Solution, SolveOptions, solve};
 /// Reads and checks a study file of either kind.
 pub fn load(path: impl AsRef<Path>) -> Result<AnyStudy> {
     AnyStudy::read(path.as_ref())
+}
+
+/// Makes a study from grid files: a detailed one if the request names events, and else a paper study.
+pub fn import(request: &ImportRequest) -> Result<Import> {
+    request.import_any()
 }
 
 /// Plays the curious coordinator on the `transcript` of a run of a paper study, and scores what it learns.

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use gridshape_analysis::verdict::{self, Verdict};
 use gridshape_common::{Allocation, Error, Iteration, Privacy, Result, Settings, Status};
+use gridshape_coordinator::Plan;
 use gridshape_local::{Solved, Transport, scvx_star};
 use gridshape_study::AnyStudy;
 
@@ -32,7 +33,7 @@ pub struct SolveOptions {
     pub transport: Transport,
     /// What the coordinator sees; masked by default.
     pub privacy: Option<Privacy>,
-    /// From how many starts to search, keeping the best.
+    /// From how many starts to search, keeping the best. By default a few are raced, where that is cheap.
     pub starts: Option<u32>,
     /// The seed of the further starts. It also makes the sites' noise repeatable.
     pub seed: Option<u64>,
@@ -62,6 +63,24 @@ pub struct Solution {
 ///
 /// `progress` is called once for each iteration.
 pub fn solve(
+    study: &AnyStudy,
+    options: &SolveOptions,
+    progress: &mut dyn FnMut(&Iteration),
+) -> Result<Solution> {
+    study.model().watch(options.stop.clone());
+    let solution = solve_and_check(study, options, progress);
+    // The model outlives this call, and a stop must not end later work on it.
+    study.model().watch(Arc::default());
+    solution.or_else(|error| {
+        if !options.stop.load(Ordering::Relaxed) {
+            return Err(error);
+        }
+        let allocation = Allocation::new(Status::Interrupted, "It was stopped before it had any settings.");
+        Ok(Solution { allocation, verdict: None, bytes_per_agent: None })
+    })
+}
+
+fn solve_and_check(
     study: &AnyStudy,
     options: &SolveOptions,
     progress: &mut dyn FnMut(&Iteration),
@@ -96,7 +115,7 @@ fn distributed(
         options.in_force.clone_from(start);
     }
     let mut plan =
-        gridshape_local::plan(study, privacy, chosen.starts.unwrap_or(1), chosen.seed.unwrap_or(0))?;
+        gridshape_local::plan(study, privacy, chosen.starts.unwrap_or(Plan::RACE), chosen.seed.unwrap_or(0))?;
     plan.warm = chosen.start.is_some();
     privacy.warn_of_few_sites(sites);
     announce_noise(study, chosen.seed);
