@@ -12,7 +12,7 @@ Numbers are in per unit on the study's base, and in seconds. An argument may als
 from ._confirm import confirm
 from ._confirm.verdict import Confirmation
 from ._errors import Error, InputError, RunError
-from ._files import Export, export, import_grid
+from ._files import Export, export, import_grid, write_example
 from ._jobs import audit, check, evaluate, load_result, report, simulate, solve
 from ._native import VERSION as __version__
 from ._results import SETTINGS, Document, Evaluation, EventFigures, Result, Simulation, SiteSettings, Verdict
@@ -47,4 +47,5 @@ __all__ = [
     "report",
     "simulate",
     "solve",
+    "write_example",
 ]

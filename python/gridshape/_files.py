@@ -73,6 +73,11 @@ def import_grid(
             raise InputError(str(error).replace(folder + os.sep, "")) from None
 
 
+def write_example(folder: Path) -> None:
+    """Writes a made-up grid into `folder`, as ``gridshape example`` does: coast.raw, coast.dyr and batteries.csv."""
+    _native.write_example(folder)
+
+
 def _as_file(name: str, given: Any, folder: str) -> Path | None:
     """The path of `given`, after writing it into `folder` if it is in memory."""
     if given is None or isinstance(given, (str, os.PathLike)):

@@ -66,7 +66,7 @@ def solve(
     Args:
         study: The study or its file; by default the built-in example.
         start: Earlier settings for the same sites to start from, which saves work after a small change.
-        starts: From how many starts to search, keeping the best.
+        starts: From how many starts to search, keeping the best. By default a few are raced, where that is cheap.
         seed: The seed of the further starts. It also makes the sites' noise repeatable.
         transport: With ``"grpc"`` the coordinator and the agents talk over loopback. Both give the same bits.
         privacy: What the coordinator sees; masked by default.
@@ -127,7 +127,7 @@ def report(
     settings: Settings,
     path: Path | None = None,
     *,
-    confirmed: Document | None = None,
+    confirmed: Document | Mapping[str, Any] | None = None,
     bus: int | None = None,
 ) -> str:
     """The evidence for some settings as one HTML page, which is also written to `path` if that is given.
@@ -135,12 +135,15 @@ def report(
     With the outcome of `confirm` as `confirmed`, it shows the simulator's traces over the model's. In a paper study,
     `bus` chooses the loss that is plotted.
     """
-    inputs = [given for given in (study, settings) if isinstance(given, (str, os.PathLike))]
+    if path is not None:
+        _native.keep_inputs(path, [given for given in (study, settings) if isinstance(given, (str, os.PathLike))])
     study = as_study(study)
-    arguments = to_json({"confirmed": None if confirmed is None else confirmed.to_dict(), "bus": bus})
+    arguments = to_json(
+        {"confirmed": confirmed.to_dict() if isinstance(confirmed, Document) else confirmed, "bus": bus}
+    )
     page = _native.report(study._native, as_result(study, settings), arguments)
     if path is not None:
-        _native.write(path, page, inputs)
+        _native.write(path, page)
     return page
 
 
@@ -159,5 +162,9 @@ def audit(
     """
     study = as_study(study)
     operators = coalition if coalition is None or isinstance(coalition, str) else ",".join(coalition)
-    arguments = {"coalition": operators, "effort": effort, "result": None if result is None else as_result(study, result)}
+    arguments = {
+        "coalition": operators,
+        "effort": effort,
+        "result": None if result is None else as_result(study, result),
+    }
     return Document(json.loads(_native.audit(study._native, transcript, to_json(arguments))))

@@ -55,7 +55,7 @@ class Study:
 
     def save(self, path: Path) -> None:
         """Writes its file."""
-        _native.write(path, self.to_toml(), [])
+        _native.write(path, self.to_toml())
 
     @cached_property
     def _tables(self) -> dict[str, Any]:
@@ -123,9 +123,11 @@ class Study:
 
     def _with_sites(self, chosen: Iterable[int], changes: Mapping[str, Any]) -> Study:
         sites, chosen = copy.deepcopy(self._tables["site"]), list(chosen)
-        if "rating" in changes:
+        if "rating" in changes and self.kind == "detailed":
             rated = [site | {"rating": changes["rating"]} if k in chosen else site for k, site in enumerate(sites)]
-            bare = self._with("site", [{key: site[key] for key in ("name", "bus", "rating") if key in site} for site in rated])
+            bare = self._with(
+                "site", [{key: site[key] for key in ("name", "bus", "rating") if key in site} for site in rated]
+            )
             for k in chosen:
                 _scale(sites[k], bare._tables["site"][k]["rating"] / sites[k]["rating"])
         for site in (sites[k] for k in chosen):
@@ -145,7 +147,9 @@ class Study:
         names = [entry["name"] for entry in self._tables.get(table, [])]
         if name not in names:
             nearest = difflib.get_close_matches(str(name), names, 1, 0.0)
-            raise InputError(f"the study has no {table} {name!r}" + "".join(f"\n  help: the nearest is {n!r}" for n in nearest))
+            raise InputError(
+                f"the study has no {table} {name!r}" + "".join(f"\n  help: the nearest is {n!r}" for n in nearest)
+            )
         return names.index(name)
 
     def __reduce__(self) -> tuple[Any, ...]:

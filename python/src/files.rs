@@ -50,22 +50,27 @@ pub fn export(
     let (study, [grid, dynamics]) = (study.0.clone(), files);
     worker::run(py, move |_| {
         let export = gridshape::export(&study, &study.parse_result(&result)?.0, &grid, &dynamics)?;
-        if let Some(folder) = folder {
-            ["grid.raw", "grid.dyr"]
-                .iter()
-                .try_for_each(|name| files::keep_inputs(&folder.join(name), &[&grid, &dynamics]))?;
-            export.write(&folder)?;
-        }
+        folder.map(|folder| export.write(&folder)).transpose()?;
         let (raw, dyr) = (decode(&export.raw)?, decode(&export.dyr)?);
         to_json(&json!({ "raw": raw, "dyr": dyr, "units": export.units, "warnings": export.warnings }))
     })
 }
 
-/// Writes a file atomically, unless it is one of the `inputs`.
+/// Writes the example's grid files.
 #[pyfunction]
-pub fn write(py: Python<'_>, path: PathBuf, text: String, inputs: Vec<PathBuf>) -> PyResult<()> {
-    worker::run(py, move |_| {
-        files::keep_inputs(&path, &inputs.iter().map(PathBuf::as_path).collect::<Vec<_>>())?;
-        files::write(&path, text)
-    })
+pub fn write_example(py: Python<'_>, folder: PathBuf) -> PyResult<()> {
+    worker::run(py, move |_| gridshape::write_example(&folder).map(drop))
+}
+
+/// Refuses a `path` to write that is one of the `inputs`.
+#[pyfunction]
+pub fn keep_inputs(py: Python<'_>, path: PathBuf, inputs: Vec<PathBuf>) -> PyResult<()> {
+    files::keep_inputs(&path, &inputs.iter().map(PathBuf::as_path).collect::<Vec<_>>())
+        .map_err(|error| worker::exception(py, &error))
+}
+
+/// Writes a file atomically.
+#[pyfunction]
+pub fn write(py: Python<'_>, path: PathBuf, text: String) -> PyResult<()> {
+    worker::run(py, move |_| files::write(&path, text))
 }

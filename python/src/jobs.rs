@@ -14,7 +14,7 @@ use serde_json::json;
 
 use crate::arguments::Arguments;
 use crate::study::Study;
-use crate::worker::{self, Job};
+use crate::worker::Job;
 
 /// The result, as JSON.
 #[pyfunction]
@@ -24,8 +24,7 @@ pub fn solve(
     arguments: String,
     progress: Option<&Bound<'_, PyAny>>,
 ) -> PyResult<String> {
-    let study = study.0.clone();
-    worker::run_watched(py, progress, move |job| {
+    study.run_watched(py, progress, move |study, job| {
         let (given, mut options) = (Arguments::new(&arguments)?, SolveOptions::default());
         options.method = given.choice("method", [("admm", Method::Admm), ("scvx-star", Method::ScvxStar)])?;
         options.transport =
@@ -60,8 +59,7 @@ fn judged(study: &AnyStudy, result: &str, job: &Job) -> Result<(Allocation, Opti
 /// What `gridshape solve` prints.
 #[pyfunction]
 pub fn summary(py: Python<'_>, study: &Study, result: String) -> PyResult<String> {
-    let study = study.0.clone();
-    worker::run(py, move |job| {
+    study.run(py, move |study, job| {
         let (allocation, verdict) = judged(&study, &result, &job)?;
         Ok(results::summary(&study, &allocation, verdict.as_ref()))
     })
@@ -70,8 +68,7 @@ pub fn summary(py: Python<'_>, study: &Study, result: String) -> PyResult<String
 /// Writes what `gridshape solve --out` does.
 #[pyfunction]
 pub fn save(py: Python<'_>, study: &Study, result: String, folder: PathBuf) -> PyResult<()> {
-    let study = study.0.clone();
-    worker::run(py, move |job| {
+    study.run(py, move |study, job| {
         let (allocation, verdict) = judged(&study, &result, &job)?;
         gridshape::save(&folder, &study, &allocation, verdict, &job.stop)
     })
@@ -80,8 +77,7 @@ pub fn save(py: Python<'_>, study: &Study, result: String, folder: PathBuf) -> P
 /// The verdict, as JSON and as text.
 #[pyfunction]
 pub fn check(py: Python<'_>, study: &Study, result: String) -> PyResult<(String, String)> {
-    let study = study.0.clone();
-    worker::run(py, move |job| {
+    study.run(py, move |study, job| {
         let verdict = checked(&study, &study.parse_result(&result)?.0, &job)?;
         Ok((to_json(&verdict)?, verdict.to_string()))
     })
@@ -90,8 +86,7 @@ pub fn check(py: Python<'_>, study: &Study, result: String) -> PyResult<(String,
 /// The evaluation, as JSON and as text.
 #[pyfunction]
 pub fn evaluate(py: Python<'_>, study: &Study, result: Option<String>) -> PyResult<(String, String)> {
-    let study = study.0.clone();
-    worker::run(py, move |_| {
+    study.run(py, move |study, _| {
         let settings =
             optional_settings(&study, result)?.map_or_else(|| gridshape::default_settings(&study), Ok)?;
         let evaluation = gridshape::evaluate(&study, &settings)?;
@@ -107,8 +102,7 @@ pub fn simulate<'py>(
     result: String,
     arguments: String,
 ) -> PyResult<(String, Vec<u64>, Bound<'py, PyByteArray>)> {
-    let study = study.0.clone();
-    let (figures, buses, rows) = worker::run(py, move |_| {
+    let (figures, buses, rows) = study.run(py, move |study, _| {
         let given = Arguments::new(&arguments)?;
         let disturbance = match (given.get("event")?, given.get("bus")?) {
             (Some(name), None) => Disturbance::Event(name),
@@ -127,8 +121,7 @@ pub fn simulate<'py>(
 /// The report, as HTML.
 #[pyfunction]
 pub fn report(py: Python<'_>, study: &Study, result: String, arguments: String) -> PyResult<String> {
-    let study = study.0.clone();
-    worker::run(py, move |job| {
+    study.run(py, move |study, job| {
         let (given, mut options) = (Arguments::new(&arguments)?, ReportOptions::default());
         (options.bus, options.confirmed, options.stop) =
             (given.get("bus")?, given.get("confirmed")?, job.stop);
@@ -140,8 +133,7 @@ pub fn report(py: Python<'_>, study: &Study, result: String, arguments: String) 
 /// The audit, as JSON.
 #[pyfunction]
 pub fn audit(py: Python<'_>, study: &Study, transcript: PathBuf, arguments: String) -> PyResult<String> {
-    let study = study.0.clone();
-    worker::run(py, move |_| {
+    study.run(py, move |study, _| {
         let (given, mut options) = (Arguments::new(&arguments)?, AuditOptions::default());
         (options.with, options.settings) =
             (given.get("coalition")?, optional_settings(&study, given.get("result")?)?);

@@ -17,7 +17,7 @@ mod native {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use crate::files::{export, import_grid, write};
+    use crate::files::{export, import_grid, keep_inputs, write, write_example};
     #[pymodule_export]
     use crate::jobs::{audit, check, evaluate, report, save, simulate, solve, summary};
     #[pymodule_export]

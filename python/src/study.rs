@@ -2,16 +2,41 @@
 
 use std::path::PathBuf;
 
-use gridshape::{AnyStudy, DetailedStudy, Error};
+use gridshape::{AnyStudy, DetailedStudy, Error, Result};
 use gridshape_common::files::to_json;
 use pyo3::prelude::*;
 
 use crate::arguments::Arguments;
-use crate::worker;
+use crate::worker::{self, Job};
 
 /// A study of either kind.
 #[pyclass(frozen, module = "gridshape._native")]
 pub struct Study(pub AnyStudy);
+
+impl Study {
+    /// Does some `work` on this study, as [`worker::run`] does.
+    pub fn run<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(AnyStudy, Job) -> Result<T> + Send + 'static,
+    ) -> PyResult<T> {
+        self.run_watched(py, None, work)
+    }
+
+    /// The same with `progress`. The model heeds this job's stop, and no longer that of an earlier one.
+    pub fn run_watched<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        progress: Option<&Bound<'_, PyAny>>,
+        work: impl FnOnce(AnyStudy, Job) -> Result<T> + Send + 'static,
+    ) -> PyResult<T> {
+        let study = self.0.clone();
+        worker::run_watched(py, progress, move |job| {
+            study.model().watch(job.stop.clone());
+            work(study, job)
+        })
+    }
+}
 
 #[pymethods]
 impl Study {

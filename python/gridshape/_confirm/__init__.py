@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from importlib import metadata
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,6 +25,9 @@ from . import verdict
 from .corrections import RELEASE
 from .verdict import Confirmation
 
+if TYPE_CHECKING:
+    from .run import Run
+
 DEFAULT_WORST = 6
 """How many events are simulated unless others are asked for."""
 
@@ -36,6 +39,9 @@ DURATION = (15.0, 600.0)
 
 LARGEST_IMBALANCE = 0.01
 """ANDES's power flow is remarked on if its swing units must give this share of the load more or less."""
+
+LARGEST_VOLTAGE_GAP = 0.01
+"""It is also remarked on if a voltage is this far from the study's, in per unit."""
 
 _log = logging.getLogger("gridshape")
 
@@ -57,7 +63,7 @@ def confirm(
     Args:
         study: A detailed study, or its file.
         settings: A result, or other settings for its sites.
-        grid: The RAW file that the study was imported from, of revision 32 or 33.
+        grid: The RAW file that the study was imported from.
         dynamics: Its DYR file.
         events: The names of the events to run, or ``"all"``.
         worst: Without `events`, how many of those nearest to a bound to run; 6 by default.
@@ -79,20 +85,30 @@ def confirm(
         tables, entries, notes = study.to_dict(), [], list(files.warnings)
         case = Case(files.raw, files.dyr, tables)
         units = [(unit["bus"], unit_id(unit["id"])) for unit in files.units]
-        imbalance = 0.0
         for k, name in enumerate(chosen):
             _log.info("simulating %s in ANDES (%d of %d)", name, k + 1, len(chosen))
             system = case.load()
             run.add_event(system, tables, tables["event"][study.events.index(name)], units)
             found = run.simulate(system, units, until or _duration(study, settings, name))
             entries.append({"name": name} | found.entry(study.requirements["rocof_window"]))
-            imbalance = max(imbalance, found.imbalance, key=abs)
-    if abs(imbalance) > LARGEST_IMBALANCE * sum(bus[3] for bus in tables["network"]["buses"]):
-        notes.append(
-            f"In ANDES's power flow the swing units give {imbalance * study.base_mva:+.0f} MW more than in the RAW "
-            "file. It may not be a solved case, or have parts that ANDES passes over, such as DC lines."
-        )
+        if found.voltages:
+            notes += _operating_point(tables, found)
     return verdict.judge(study, predicted, entries, [asdict(entry) for entry in case.lacking], notes)
+
+
+def _operating_point(study: dict[str, Any], found: Run) -> list[str]:
+    """A note if ANDES starts from another power flow than the study does."""
+    buses = study["network"]["buses"]
+    apart = max(abs(found.voltages.get(bus[0], bus[1]) - bus[1]) for bus in buses)
+    if abs(found.imbalance) <= LARGEST_IMBALANCE * sum(bus[3] for bus in buses) and apart <= LARGEST_VOLTAGE_GAP:
+        return []
+    return [
+        (
+            f"In ANDES's power flow the swing units give {found.imbalance * study['base_mva']:+.0f} MW more than in "
+            f"the RAW file, and voltages differ from the study's by up to {apart:.3f} pu. The file may not be a "
+            "solved case, or may have parts that ANDES passes over."
+        )
+    ]
 
 
 def _require_andes() -> None:
@@ -105,7 +121,9 @@ def _require_andes() -> None:
         raise InputError(f"`confirm` corrects faults of ANDES {RELEASE}, and ANDES {found} is installed\n{remedy}")
 
 
-def _choose(study: Study, predicted: dict[str, Any], events: Iterable[str] | str | None, worst: int | None) -> list[str]:
+def _choose(
+    study: Study, predicted: dict[str, Any], events: Iterable[str] | str | None, worst: int | None
+) -> list[str]:
     """The events to run. The worst are first the worst for each bound, and then those nearest to any."""
     if events is not None:
         if worst is not None:
@@ -114,7 +132,7 @@ def _choose(study: Study, predicted: dict[str, Any], events: Iterable[str] | str
         chosen = [study.events[study._index("event", name)] for name in dict.fromkeys(names)]
     elif predicted["events"]:
         rows = [row for event in predicted["events"] for row in verdict.rows(study, predicted, event)]
-        rows.sort(key=lambda row: -row.used)
+        rows = sorted((row for row in rows if np.isfinite(row.limit)), key=lambda row: -row.used)
         leaders = {row.bound: row for row in reversed(rows)}.values()
         names = [row.event for row in (*sorted(leaders, key=lambda row: -row.used), *rows)]
         chosen = list(dict.fromkeys(names))[: max(DEFAULT_WORST if worst is None else worst, 0)]

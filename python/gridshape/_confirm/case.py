@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import tempfile
 from collections import defaultdict
 from dataclasses import dataclass
@@ -13,11 +12,8 @@ import andes
 from andes.io import psse
 
 from .._errors import InputError
-from . import corrections, records
+from . import corrections, raw, records
 from .records import Record, Unit
-
-REVISIONS = ("32", "33")
-"""The revisions of RAW files that ANDES reads."""
 
 NO_RECORD = "no machine record"
 
@@ -28,6 +24,7 @@ class Lacking:
 
     model: str
     units: int
+    """How many units have it; none for a part of the network."""
     mva: float
     stand_in: str | None
     """The simpler model that runs in its place, if any."""
@@ -36,8 +33,9 @@ class Lacking:
 class Case:
     """The files of a grid with its sites. ANDES changes a system as it runs, so each event loads its own."""
 
-    def __init__(self, raw: str, dyr: str, study: dict[str, Any]) -> None:
-        self._raw, self._study = _plain(raw), study
+    def __init__(self, grid: str, dyr: str, study: dict[str, Any]) -> None:
+        bases = study["base_mva"], study["frequency_hz"]
+        self._raw, self._study = _read("RAW", lambda: raw.rewrite(grid, *bases, study["site"][0]["bus"])), study
         system = self._network()
         library = records.Library(system)
         units = {unit: model.Sn.v[k] for unit, model, k in _units(system) if model.u.v[k]}
@@ -62,7 +60,8 @@ class Case:
             if (bus, name) not in recorded and (bus in bare or f"{bus}:{name}" in names):
                 ratings[NO_RECORD, None].append(mva)
         lacking = [Lacking(model, len(mva), float(sum(mva)), other) for (model, other), mva in ratings.items()]
-        return sorted(lacking, key=lambda entry: (-entry.mva, entry.model))
+        network = [Lacking(f"{section} data", 0, 0.0, None) for section in self._raw.unread]
+        return sorted(lacking, key=lambda entry: (-entry.mva, entry.model)) + network
 
     def load(self) -> Any:
         """A new system with its dynamics, not yet set up."""
@@ -86,7 +85,7 @@ class Case:
     def _network(self) -> Any:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "grid.raw")
-            path.write_text(self._raw, "ascii", "replace")
+            path.write_text(self._raw.text, "ascii", "replace")
             return _read("RAW", lambda: andes.load(str(path), setup=False, no_output=True, default_config=True))
 
     def _hold_voltages(self, system: Any) -> None:
@@ -135,26 +134,12 @@ def _load_shares(exponent: float) -> tuple[float, float, float]:
     return (1 - exponent, exponent, 0.0) if exponent <= 1 else (0.0, 2 - exponent, exponent - 1)
 
 
-def _plain(raw: str) -> str:
-    """A RAW file as ANDES needs it: no comment or empty lines, and a space after the zero that ends a section."""
-    lines = [line for line in raw.splitlines() if not line.lstrip().startswith("@!")]
-    head = re.split(r"\s*,\s*|\s+", lines[0].split("/")[0].strip())
-    revision = head[2] if len(head) > 2 else "30 or older"
-    if revision not in REVISIONS:
-        raise InputError(
-            f"ANDES reads RAW files of revisions 32 and 33, and this one's is {revision}\n"
-            "  help: save the case as revision 33, or run the files of `gridshape export` in another simulator"
-        )
-    body = ["0 /" if re.match(r"\s*0\s*(/|$)", line) else line for line in lines[3:] if line.strip()]
-    return "\n".join([",".join(head), "", "", *body]) + "\n"
-
-
 def _read(kind: str, read: Any) -> Any:
     """What `read` returns. ANDES's readers fail with whatever exception a line happens to cause."""
-    remedy = "help: save it from PSS/E with every field, separated by commas"
+    remedy = "help: open it in PSS/E, and save it again"
     try:
         found = read()
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError, StopIteration) as error:
         raise InputError(f"ANDES cannot read the {kind} file: {error}\n  {remedy}") from error
     if not found:
         raise InputError(f"ANDES cannot read the {kind} file\n  {remedy}")

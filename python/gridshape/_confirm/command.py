@@ -34,11 +34,13 @@ def run(arguments: list[str]) -> int:
     logging.getLogger("gridshape").setLevel(LEVELS.get(given.log_level, logging.INFO))
     inputs = [given.study, given.result, given.grid, given.dynamics]
     try:
+        if given.output:
+            _native.keep_inputs(given.output, inputs)
         found = confirm(*inputs, events="all" if given.all else given.event, worst=given.worst, until=given.until)
         document = json.dumps(found.to_dict(), allow_nan=False) + "\n"
         _print(document if given.json else str(found))
         if given.output:
-            _native.write(given.output, document, inputs)
+            _native.write(given.output, document)
     except Error as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
@@ -70,12 +72,18 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("grid", metavar="GRID", help="the RAW file that the study was imported from")
     parser.add_argument("dynamics", metavar="DYNAMICS", help="its DYR file")
     which = parser.add_mutually_exclusive_group()
-    which.add_argument("--worst", type=int, metavar="N", help=f"the N events nearest to a bound [default: {DEFAULT_WORST}]")
+    which.add_argument(
+        "--worst", type=int, metavar="N", help=f"the N events nearest to a bound [default: {DEFAULT_WORST}]"
+    )
     which.add_argument("--event", action="append", metavar="NAME", help="this event; it may be given several times")
     which.add_argument("--all", action="store_true", help="every event")
-    parser.add_argument("--until", type=float, metavar="SECONDS", help="how long each event runs [default: until it settles]")
+    parser.add_argument(
+        "--until", type=float, metavar="SECONDS", help="how long each event runs [default: until it settles]"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON document, in per unit")
-    parser.add_argument("-o", "--output", metavar="FILE", help="write that document, for `gridshape report --confirmed`")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="write that document, for `gridshape report --confirmed`"
+    )
     level = os.environ.get("GRIDSHAPE_LOG", "info").lower()
     parser.add_argument("--log-level", type=str.lower, choices=LEVELS, default=level, help="how much to log")
     parser.add_argument("--log-json", action="store_true", help="log one JSON object a line")

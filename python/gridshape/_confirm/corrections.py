@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .records import unit_id
+
 RELEASE = "2.0.0"
 """The release that these corrections are for. In another one they could be the error."""
 
@@ -21,6 +23,15 @@ def line_base(system: Any) -> None:
     """Lines are left on 100 MVA, whatever the system base is."""
     lines = system.Line
     lines.Sn.v = [own if transformer else system.config.mva for own, transformer in zip(lines.Sn.v, lines.trans.v)]
+
+
+def salient_poles(system: Any) -> None:
+    """GENSAL is run as a GENROU, with a transient reactance on its q axis. A salient rotor has none."""
+    model, records = system.GENROU, system.dyr_dict.get("GENSAL", {"BUS": [], "ID": []})
+    salient = {(int(bus), unit_id(name)) for bus, name in zip(records["BUS"], records["ID"])}
+    for k, (bus, unit) in enumerate(zip(model.bus.v, model.gen.v)):
+        if (int(bus), unit_id(system.StaticGen.get("subidx", unit))) in salient:
+            model.xq1.v[k] = model.xq.v[k]
 
 
 def ieesgo_gain(system: Any) -> None:
@@ -46,7 +57,7 @@ def hygov(system: Any) -> None:
     _scale(model, GMAX=1 / gate, GMIN=1 / gate, VELM=1 / gate, qNL=1 / gate)
 
 
-ALL: tuple[Callable[[Any], None], ...] = (nominal_frequency, line_base, ieesgo_gain, ieeeg1_rates, hygov)
+ALL: tuple[Callable[[Any], None], ...] = (nominal_frequency, line_base, salient_poles, ieesgo_gain, ieeeg1_rates, hygov)
 """To be applied once, after the files are read and before the system is set up."""
 
 

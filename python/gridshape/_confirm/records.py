@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from importlib import resources
 from typing import Any
 
-import yaml
-
 Unit = tuple[int, str]
 """A generating unit: its bus and its id."""
 
@@ -20,7 +18,7 @@ SCRIPTED = {"Toggle", "Fault"}
 """Events that ANDES's own cases keep in DYR files. The study's events take their place."""
 
 EQUIVALENT = {"GENSAL"}
-"""Models that ANDES runs as another without loss. Every other such change is a rough stand-in."""
+"""Models that ANDES runs as another without loss, once corrected. Every other such change is a rough stand-in."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +64,8 @@ class Library:
     """What ANDES reads from a DYR file, from the table that it ships."""
 
     def __init__(self, system: Any) -> None:
+        import yaml  # Like ANDES, it comes only with the extra.
+
         table = yaml.safe_load((resources.files("andes.io") / "psse-dyr.yaml").read_text())
         self._models = {name: entry for name, entry in table.items() if name not in SCRIPTED}
         self._system = system

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,8 @@ class Run:
     lowest_voltage: float | None = None
     imbalance: float = 0.0
     """How much more the swing units give in ANDES's power flow than in the files."""
+    voltages: dict[int, float] = field(default_factory=dict)
+    """Each bus's voltage in that power flow."""
 
     @classmethod
     def failed(cls, failure: str) -> Run:
@@ -52,7 +54,7 @@ class Run:
 
     def entry(self, window: float) -> dict[str, Any]:
         """Its part of the document: its figures or its failure, and its traces as far as they are numbers."""
-        entry = {"failure": self.failure} if self.failure else self._figures(window)
+        entry: dict[str, Any] = {"failure": self.failure} if self.failure else self._figures(window)
         if self.times.size and np.isfinite(self.centre).all() and np.isfinite(self.sites).all():
             traces = {"times": self.times, "centre": self.centre, "sites": self.sites}
             entry["lowest_voltage"] = self.lowest_voltage
@@ -103,6 +105,7 @@ def simulate(system: Any, sites: list[Unit], until: float) -> Run:
     if not system.PFlow.run():
         return Run.failed("ANDES's power flow did not converge")
     imbalance = float(system.Slack.u.v @ (system.Slack.p.v - system.Slack.p0.v))
+    voltages = dict(zip(system.Bus.idx.v, system.Bus.v.v.tolist()))
     solver, models = system.TDS, [model for model in (system.GENCLS, system.GENROU) if model.n]
 
     def before_step(time: float, _: object) -> None:
@@ -137,7 +140,7 @@ def simulate(system: Any, sites: list[Unit], until: float) -> Run:
     elif np.ptp(_tail(times, centre)) > size:
         failure = f"frequency has not settled {times[-1]:.0f} s after the event: try a longer --until"
     lowest = float(np.nanmin(trace(system.Bus.v)[:, trace(system.Bus.v)[0] > 0]))
-    return Run(failure, times, centre, (power - power[:, :1])[:, first:], lowest, imbalance)
+    return Run(failure, times, centre, (power - power[:, :1])[:, first:], lowest, imbalance, voltages)
 
 
 def _tail(times: np.ndarray, values: np.ndarray) -> np.ndarray:

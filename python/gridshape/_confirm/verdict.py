@@ -82,7 +82,11 @@ def rows(study: Study, predicted: dict[str, Any], event: dict[str, Any]) -> list
 
 
 def judge(
-    study: Study, predicted: dict[str, Any], events: list[dict[str, Any]], lacking: list[dict[str, Any]], notes: list[str]
+    study: Study,
+    predicted: dict[str, Any],
+    events: list[dict[str, Any]],
+    lacking: list[dict[str, Any]],
+    notes: list[str],
 ) -> Confirmation:
     """The verdict on the simulated `events`, beside the document of `check`."""
     model = {event["name"]: event for event in predicted["events"]}
@@ -117,7 +121,9 @@ def judge(
     else:
         summary = f"Confirmed{' in part' if lacking else ''}: the code is met in ANDES {RELEASE}, in {count}."
     if lacking:
-        summary += f" The verdict is partial, since ANDES lacks {', '.join(dict.fromkeys(m['model'] for m in lacking))}."
+        summary += (
+            f" The verdict is partial, since ANDES lacks {', '.join(dict.fromkeys(m['model'] for m in lacking))}."
+        )
     document = {
         "format": FORMAT,
         "simulator": f"ANDES {RELEASE}",
@@ -156,7 +162,7 @@ def _notes(study: Study, events: list[dict[str, Any]]) -> list[str]:
     notes = []
     if study.requirements.keys() & {"bus_nadir", "bus_rocof"}:
         notes.append("The bounds at each bus are judged by the model alone.")
-    lowest = min((event["lowest_voltage"] for event in events if "lowest_voltage" in event), default=1.0)
+    lowest = min((event["lowest_voltage"] for event in events if "failure" not in event), default=1.0)
     if lowest < LOW_VOLTAGE:
         notes.append(f"A voltage falls to {lowest:.2f} pu, which relieves the load and flatters the frequency.")
     return notes
@@ -190,7 +196,8 @@ def _text(study: Study, document: dict[str, Any], pairs: dict[str, list[tuple[Ro
         table = _native.table(["", "predicted", "simulated", "apart", "required", ""], [line(*pair) for pair in shown])
         blocks.append(_native.wrap(f"{event['name']}: the lowest voltage is {event['lowest_voltage']:.3f} pu") + table)
     if document["lacking"]:
-        lacking = [[m["model"], str(m["units"]), f"{m['mva']:.0f}", m["stand_in"] or "nothing"] for m in document["lacking"]]
+        sizes = [[str(m["units"]), f"{m['mva']:.0f}"] if m["units"] else ["", ""] for m in document["lacking"]]
+        lacking = [[m["model"], *size, m["stand_in"] or "nothing"] for m, size in zip(document["lacking"], sizes)]
         blocks.append(_native.table(["ANDES lacks", "units", "MVA", "in its place"], lacking))
     blocks += [_native.wrap(f"Note: {note}") for note in document["notes"]]
     return "\n".join([*blocks, _native.wrap(document["summary"])])
