@@ -54,8 +54,11 @@ fn a_file_past_the_size_limit_is_not_read() {
 }
 
 #[test]
-fn the_study_in_the_manual_is_valid() {
+fn the_studies_in_the_manual_are_valid() {
     let manual = include_str!("../../docs/reference/study-file.md");
-    let study = manual.split("```toml").nth(1).unwrap().split("```").next().unwrap();
-    assert_eq!(evaluate(study).exits(0).json()["sites"][0]["inertia"], 35.0);
+    let inertia = |k: usize| {
+        let study = manual.split("```toml").nth(k).unwrap().split("```").next().unwrap();
+        evaluate(study).exits(0).json()["sites"][0]["inertia"].clone()
+    };
+    assert_eq!([inertia(1), inertia(2)], [5.0, 35.0]);
 }

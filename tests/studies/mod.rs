@@ -3,6 +3,7 @@
 mod evaluate;
 mod generate;
 mod input;
+mod simulator;
 
 use std::path::Path;
 
