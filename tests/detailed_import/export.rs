@@ -153,3 +153,29 @@ fn an_export_never_overwrites_its_inputs() {
     assert_eq!(std::fs::read_to_string(&trial.request.grid).unwrap(), RAW);
     assert!(!trial.folder.path().join("grid.dyr").exists());
 }
+
+#[test]
+fn a_unit_that_runs_on_a_load_bus_does_not_start_to_move_its_voltage() {
+    // The stored voltages show that the steam units run, though their bus has become a load bus.
+    let raw = edit(
+        include_str!("../../examples/coast.raw"),
+        "'SOUTH ST    ',  18.000,2",
+        "'SOUTH ST    ',  18.000,1",
+    );
+    let raw = edit(&raw, "-66.0,1.025", "-66.0,0.950");
+    let export =
+        Trial::psse(raw, include_str!("../../examples/coast.dyr")).sites("108").trips("106:1").export();
+    let text = String::from_utf8(export.raw).unwrap();
+    let units = text.lines().filter(|line| line.trim_start().starts_with("108,'") && !line.contains("SOUTH"));
+    assert_eq!(units.map(|line| line.split(',').nth(6).unwrap()).collect::<Vec<_>>(), ["1.025"; 3]);
+}
+
+#[test]
+fn duplicate_circuits_run_if_they_do_in_the_study() {
+    let line = "4,5,'1',0.01,0.08,0.1,0,0,0,0,0,0,0,1\n";
+    let keeping = |trial: Trial| trial.with(|request| request.keep_parallel = true);
+    let trial = keeping(Trial::psse(edit(RAW, line, &line.repeat(2)), DYR));
+    let export = trial.export();
+    let after = keeping(Trial::psse(export.raw, export.dyr)).grid();
+    assert_close(&network_numbers(&after), &network_numbers(&trial.grid()), 1e-7);
+}

@@ -16,7 +16,7 @@ use serde::Serialize;
 use self::source::Source;
 use self::stands::Stand;
 use crate::dynamics::dyr::records;
-use crate::load::is_dyr;
+use crate::load::{Loaded, is_dyr};
 use crate::read::raw::{has_header, layout};
 use crate::summary::{Summary, short, under_headings};
 use crate::{Request, Sites};
@@ -69,10 +69,7 @@ pub fn export(study: &AnyStudy, settings: &[Settings], grid: &Path, dynamics: &P
     let layout = layout::read(&raw_text).map_err(|e| e.in_file(grid))?;
     let records = records::read(&dyr_text).map_err(|e| e.in_file(dynamics))?.records;
 
-    let mut request = Request::new(grid);
-    request.dynamics = Some(dynamics.to_owned());
-    request.sites = Some(Sites::Buses(study.sites.iter().map(|site| site.place.bus).collect()));
-    let loaded = request.load(&mut Summary::default())?;
+    let loaded = load(study, grid, dynamics)?;
     let mut taken: HashSet<_> = layout.generators.iter().filter_map(raw::unit_of).collect();
     taken.extend(records.iter().filter_map(records::Record::unit));
 
@@ -83,6 +80,19 @@ pub fn export(study: &AnyStudy, settings: &[Settings], grid: &Path, dynamics: &P
     let units = stands.iter().map(Stand::unit).collect();
     let inputs = [grid, dynamics].map(Path::to_owned);
     Ok(Export { raw: raw.into_bytes(), dyr: dyr.into_bytes(), units, warnings, inputs })
+}
+
+/// The files at their operating point, with duplicate circuits running if that is how the study has them.
+fn load(study: &Grid, grid: &Path, dynamics: &Path) -> Result<Loaded> {
+    let mut request = Request::new(grid);
+    request.dynamics = Some(dynamics.to_owned());
+    request.sites = Some(Sites::Buses(study.sites.iter().map(|site| site.place.bus).collect()));
+    let plain = request.load(&mut Summary::default());
+    if plain.as_ref().is_ok_and(|loaded| loaded.network.case.branches.len() >= study.network.branches.len()) {
+        return plain;
+    }
+    request.keep_parallel = true;
+    request.load(&mut Summary::default()).or(plain)
 }
 
 fn check_settings(study: &Grid, settings: &[Settings]) -> Result<()> {

@@ -23,6 +23,10 @@ fn bus_of(line: &Line) -> Option<u64> {
     line.number_at(1).map(|bus| bus.abs() as u64)
 }
 
+fn is_load_bus(bus: &Line) -> bool {
+    bus.number_at(TYPE).unwrap_or(1.0) == 1.0
+}
+
 /// The bus and id of a generator record.
 pub(super) fn unit_of(line: &Line) -> Option<(u64, String)> {
     Some((bus_of(line)?, if line.text(2).is_empty() { "1".into() } else { line.text(2).to_uppercase() }))
@@ -52,14 +56,18 @@ pub(super) fn install(source: &mut Source, layout: &Layout, stands: &[Stand], ne
             source.annotate(line.number, &format!("gridshape: replaced by site {name}"));
         }
         let Some(bus) = records.buses.get(&stand.bus) else { continue };
-        if bus.number_at(TYPE).unwrap_or(1.0) == 1.0 && raised.insert(stand.bus) {
+        if is_load_bus(bus) && raised.insert(stand.bus) {
             source.set(bus.number, TYPE, "2");
             source.annotate(bus.number, &format!("gridshape: type 2 for site {name}"));
         }
     }
-    // A load bus kept its units from running, whatever their status.
-    for (unit, line) in &records.units {
-        if raised.contains(&unit.0) && network.idle.contains(unit) && line.number_at(status) != Some(0.0) {
+    // A load bus kept its units from running, or else from holding a voltage, whatever their records say.
+    for (unit, line) in records.units.iter().filter(|(unit, _)| raised.contains(&unit.0)) {
+        if !network.idle.contains(unit) {
+            source.set(line.number, SETPOINT, &real(records.voltage(unit.0)));
+            source.set(line.number, SETPOINT + 1, "0");
+            source.annotate(line.number, "gridshape: VS is the voltage of its load bus");
+        } else if line.number_at(status) != Some(0.0) {
             source.set(line.number, status, "0");
             source.annotate(line.number, "gridshape: it did not run on a load bus");
         }
@@ -83,6 +91,10 @@ impl Records<'_> {
     /// How far NREG moves the fields that follow it.
     fn shift(&self) -> usize {
         usize::from(self.revision >= 35)
+    }
+
+    fn voltage(&self, bus: u64) -> f64 {
+        self.network.case.buses[self.network.nodes[&bus]].magnitude
     }
 
     fn replaced(&self, stand: &Stand) -> Vec<&Line<'_>> {
@@ -119,12 +131,12 @@ impl Records<'_> {
 
     /// VS, IREG and perhaps NREG. The units of one bus share them. A first one holds the voltage that is there.
     fn regulation(&self, stand: &Stand) -> Vec<String> {
-        let case = &self.network.case;
-        let mut running = case.units.iter().filter(|unit| unit.bus == stand.bus && unit.setpoint.is_some());
+        let regulated = self.buses.get(&stand.bus).is_some_and(|bus| !is_load_bus(bus));
+        let mut running = self.network.case.units.iter().filter(|unit| regulated && unit.bus == stand.bus);
         let model = running.next().and_then(|unit| self.units.get(&(unit.bus, unit.id.clone())));
         let voltage = match model {
             Some(line) => line.number_at(SETPOINT).unwrap_or(1.0),
-            None => case.buses[self.network.nodes[&stand.bus]].magnitude,
+            None => self.voltage(stand.bus),
         };
         let remote =
             |k: usize| model.and_then(|line| line.number_at(SETPOINT + k)).unwrap_or(0.0).to_string();
