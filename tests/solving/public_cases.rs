@@ -25,7 +25,7 @@ const SMALL: [&str; 4] = ["iceland", "iceland-operators", "activsg200", "wecc240
 #[ignore = "needs the public data and Python"]
 fn one_start_comes_near_the_best_in_few_evaluations_and_rounds() {
     for case in SMALL.into_iter().chain(["activsg2000"]) {
-        let (result, ratio) = checked(case, &[]);
+        let (result, ratio) = checked(case, &["--starts", "1"]);
         let (evaluations, rounds) = (number(&result["evaluations"]), number(&result["rounds"]));
         assert!(
             ratio <= 1.03 && evaluations <= 80.0 && rounds <= 1000.0,
@@ -56,4 +56,32 @@ fn two_sites_cannot_match_the_western_turbines() {
     let result = solve(&[&data("cases/wecc240-two-sites.toml")], 3);
     assert_eq!(result["status"], "shaping_not_met");
     assert!(number(&result["shaping_mismatch"]) <= 0.12);
+}
+
+#[test]
+#[ignore = "needs the public data and Python"]
+fn each_grid_code_is_met_near_the_best_in_few_evaluations_and_rounds() {
+    let cases = [
+        ("activsg200-code", 1.02, 60.0),
+        ("nordic44-code", 1.02, 60.0),
+        ("wecc240-code", 1.02, 60.0),
+        ("activsg200-flat", 1.05, 150.0),
+    ];
+    for (case, most, most_evaluations) in cases {
+        let (result, ratio) = checked(case, &[]);
+        let (evaluations, rounds) = (number(&result["evaluations"]), number(&result["rounds"]));
+        assert!(
+            ratio <= most && evaluations <= most_evaluations && rounds <= 1000.0,
+            "{case}: {ratio} {evaluations} {rounds}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs the public data"]
+fn nordic_sites_with_too_little_energy_are_told_so() {
+    let result = solve(&[&data("cases/nordic44-short.toml")], 3);
+    assert_eq!(result["status"], "requirements_not_met");
+    assert!(result["reason"].as_str().unwrap().contains("energy"));
+    assert_eq!(result["shortfall"]["misses"][0]["bound"], "steady_state");
 }

@@ -180,6 +180,11 @@ impl Solver {
 
     fn conclude(&mut self) -> Result<()> {
         if self.live().next().is_none() {
+            for search in &self.state.searches {
+                let objectives: Vec<f64> =
+                    search.accepted().history().iter().map(|line| line.objective).collect();
+                tracing::debug!(start = search.start(), ?objectives, "ended");
+            }
             let mut outcome = outcome::best(&self.model, &self.state.problem, &self.state.searches);
             outcome::verify(&self.model, &self.state.problem, &outcome.allocation)?;
             self.count(&mut outcome.allocation);

@@ -14,7 +14,7 @@ use super::clock::Clock;
 use super::effort::{self, Density, Rest, Shift};
 use super::event::{Closed, Sample};
 use super::factored::Factored;
-use super::lanes::Reals;
+use super::lanes::{LANES, Reals};
 use super::mesh::{Mesh, Panel, Rough, Swept};
 use super::model::lock;
 use super::ports::{Loop, Ports};
@@ -119,6 +119,7 @@ impl Model {
         }
         let signals = |e: usize| Signals::new(system, &rest.events[e].2, &spectra(&slices, e));
         let signals = (0..events.len()).into_par_iter().map(signals).collect();
+        tracing::trace!(frequencies = LANES * slices.len(), events = events.len(), "assessed");
         let focus = Focus { events: events.clone(), mesh };
         Ok(Ok(Assessment { cost, focus, model: self, settings, rest, slices, statics, signals }))
     }
@@ -179,11 +180,6 @@ impl Model {
 }
 
 impl Assessment<'_> {
-    /// How many frequencies it took.
-    pub fn frequencies(&self) -> usize {
-        super::lanes::LANES * self.slices.len()
-    }
-
     pub(super) fn clock(&self) -> Arc<Clock> {
         self.model.clock(&self.focus.mesh)
     }

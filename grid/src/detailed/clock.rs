@@ -9,7 +9,7 @@
 use std::array::from_fn;
 use std::f64::consts::FRAC_2_PI;
 
-use faer::Mat;
+use faer::{Mat, MatMut};
 use rayon::prelude::*;
 
 use super::lanes::{LANES, Reals, dot};
@@ -26,11 +26,15 @@ const LONGEST_SWING: f64 = 160.0;
 const SWING: f64 = 0.5;
 /// The fastest living motion turns this many radians in a step, which a parabola then bridges.
 const TURN: f64 = 0.7;
-/// A step is at most this share of the time so far, but at least the shortest one.
+/// A step is at most this share of the time so far, unless it is among the first.
 const GROWTH: f64 = 0.1;
-const SHORTEST_STEP: f64 = 0.004;
+/// The first steps double from one of these turns of the mesh's highest frequency to the other. A light rotor's
+/// power can peak within a millisecond.
+const FIRST_TURNS: [f64; 2] = [0.2, 4.0];
 /// Panels after the last, over which its last value falls as 1/ω². They reach 14,000 times as high.
 const BEYOND: u8 = 8;
+/// Once the highest frequency has turned this far, two terms of a series stand in for them.
+const FAR: f64 = 40.0;
 
 /// The times at which peaks are looked for on one mesh, and the weights that give the response at each.
 pub struct Clock {
@@ -38,7 +42,7 @@ pub struct Clock {
     pub times: Vec<f64>,
     /// The index of the first time of each span, and the last index.
     pub spans: Vec<usize>,
-    /// A row for each node, and a column for each time.
+    /// A row for each time, and a column for each node.
     pub values: Mat<f64>,
     /// The same for the change over the RoCoF window.
     pub swings: Mat<f64>,
@@ -61,12 +65,14 @@ fn times(panels: &[Panel]) -> (Vec<f64>, Vec<usize>) {
     };
     let lives: Vec<(f64, f64)> = panels.iter().map(life).collect();
     let end = lives.iter().fold(2.0 * SPANS[SPANS.len() - 1], |end, life| end.max(life.0));
+    let [first, shortest] = FIRST_TURNS.map(|turn| turn / lives.last().map_or(1.0, |last| last.1));
     let (mut times, mut spans, mut now) = (vec![0.0], vec![0], 0.0);
     for edge in SPANS[1..].iter().copied().chain([end]) {
         while now < edge {
             let fastest =
                 lives.iter().filter(|life| life.0 > now).fold(0.0, |top: f64, life| top.max(life.1));
-            let steps = ((edge - now) / (TURN / fastest).min(GROWTH * now).max(SHORTEST_STEP)).ceil();
+            let step = (TURN / fastest).min(GROWTH * now).max(now.clamp(first, shortest));
+            let steps = ((edge - now) / step).ceil();
             now = if steps > 1.0 { now + (edge - now) / steps } else { edge };
             times.push(now);
         }
@@ -75,22 +81,43 @@ fn times(panels: &[Panel]) -> (Vec<f64>, Vec<usize>) {
     (times, spans)
 }
 
-/// The weights of every node, in a column for each of these `times`.
+/// The weights of every node, in a row for each of these `times`.
 pub fn matrix(panels: &[Panel], times: &[f64]) -> Mat<f64> {
-    let columns: Vec<Vec<Reals>> =
-        times.par_iter().with_min_len(32).map(|&time| weights(panels, time)).collect();
-    Mat::from_fn(LANES * panels.len(), times.len(), |node, time| columns[time][node / LANES][node % LANES])
+    let mut matrix = Mat::zeros(times.len(), LANES * panels.len());
+    let columns = |(index, mut columns): (usize, MatMut<f64>)| {
+        for (row, &time) in times.iter().enumerate() {
+            for (node, weight) in of_place(panels, index, time).into_iter().enumerate() {
+                columns[(row, node)] = weight;
+            }
+        }
+    };
+    let (mut parts, mut rest) = (Vec::new(), matrix.as_mut());
+    for index in 0..panels.len() {
+        let (part, later) = rest.split_at_col_mut(LANES);
+        parts.push((index, part));
+        rest = later;
+    }
+    parts.into_par_iter().for_each(columns);
+    matrix
 }
 
 /// What each node's `Im H / ω` adds to the response at one `time`.
 pub fn weights(panels: &[Panel], time: f64) -> Vec<Reals> {
-    let mut weights: Vec<Reals> = panels.iter().map(|&panel| of_panel(panel, time)).collect();
-    if let Some((weights, last)) = weights.last_mut().zip(panels.last()) {
-        let highest = last.frequencies()[LANES - 1];
-        for panel in (1..=BEYOND).map(|k| Panel::root(last.root + k)) {
-            weights[LANES - 1] +=
-                dot(&of_panel(panel, time), &panel.frequencies().map(|f| (highest / f).powi(2)));
-        }
+    (0..panels.len()).map(|index| of_place(panels, index, time)).collect()
+}
+
+/// Those of one panel. The last node of all also stands for the frequencies beyond.
+fn of_place(panels: &[Panel], index: usize, time: f64) -> Reals {
+    let (panel, mut weights) = (panels[index], of_panel(panels[index], time));
+    if index + 1 == panels.len() {
+        let (highest, turn) = (panel.frequencies()[LANES - 1], panel.top() * time);
+        let beyond = |panel: Panel| dot(&of_panel(panel, time), &panel.frequencies().map(|f| f.powi(-2)));
+        weights[LANES - 1] += highest.powi(2)
+            * if turn > FAR {
+                FRAC_2_PI * (2.0 * turn.cos() / turn - turn.sin()) / (turn * panel.top())
+            } else {
+                (1..=BEYOND).map(|k| beyond(Panel::root(panel.root + k))).sum()
+            };
     }
     weights
 }

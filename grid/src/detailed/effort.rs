@@ -30,7 +30,7 @@ const PROBES: usize = 24;
 /// The losses that are solved for at once.
 const BATCH: usize = 32;
 /// The error that each panel may add, as a share of the effort.
-const TOLERANCE: f64 = 2e-5;
+const TOLERANCE: f64 = 5e-5;
 
 /// The steady state at the typical settings.
 #[derive(Debug)]

@@ -31,11 +31,13 @@ pub struct Column<'a> {
 }
 
 impl Column<'_> {
+    #[inline(always)]
     pub fn add(&mut self, node: usize, [first, second]: Pair) {
         let entry = &mut self.entries[node * self.width];
         *entry = [entry[0] + first, entry[1] + second];
     }
 
+    #[inline(always)]
     pub fn at(&self, node: usize) -> Pair {
         self.entries[node * self.width]
     }
@@ -97,6 +99,7 @@ impl<'a> Factored<'a> {
         drives
     }
 
+    #[inline(always)]
     pub fn drive(&self, k: usize, x: &Column) -> Lanes {
         let device = &self.system.devices[k];
         let ([by_angle, by_size], [angle, size]) = (device.drive(self.held[device.node]), x.at(device.node));

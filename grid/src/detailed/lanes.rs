@@ -41,11 +41,6 @@ impl Lanes {
         Self { re: [value; LANES], im: [0.0; LANES] }
     }
 
-    pub fn from_fn(value: impl FnMut(usize) -> c64) -> Self {
-        let values: [c64; LANES] = from_fn(value);
-        Self { re: values.map(|z| z.re), im: values.map(|z| z.im) }
-    }
-
     #[inline(always)]
     pub fn get(&self, lane: usize) -> c64 {
         c64::new(self.re[lane], self.im[lane])

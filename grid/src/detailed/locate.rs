@@ -12,7 +12,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use super::factored::Factored;
-use super::lanes::{LANES, Lanes};
+use super::lanes::Lanes;
 use super::matrix::squares;
 use super::mesh::{Mesh, Panel, Rough, Swept, tail};
 use super::survey::Unstable;
@@ -20,7 +20,11 @@ use super::system::Outage;
 use super::{Instability, Model};
 
 /// A panel is halved while the response's energy strays by more than this share between its nodes.
-const STRAY: f64 = 3e-3;
+const STRAY: f64 = 1e-3;
+/// Between these frequencies, in rad/s, modes lie close together. There a panel's half-width is at most `NARROW`
+/// times its frequency, so that `z` can come near the axis and tell them apart.
+const SWINGS: std::ops::Range<f64> = 0.5..110.0;
+const NARROW: f64 = 0.04;
 /// The buses that are named, if each has this share of the largest one's kinetic energy.
 const MOST_BUSES: usize = 5;
 const LEAST_PART: f64 = 0.1;
@@ -43,9 +47,13 @@ impl Model {
                 .map(|k| grid.dynamics[k].speed * drives[(k, 0)] * inertias[k].sqrt())
                 .collect()
         };
-        let judge = |_: &[Panel], found: &[Vec<Lanes>]| {
-            let rough = |energy: [f64; LANES]| tail(&energy) > STRAY * energy.iter().sum::<f64>();
-            found.iter().map(|speeds| Rough { response: rough(squares(speeds)), phase: false }).collect()
+        let judge = |panels: &[Panel], found: &[Vec<Lanes>]| {
+            let rough = |(panel, speeds): (&Panel, &Vec<Lanes>)| {
+                let ((middle, half), energy) = (panel.middle_and_half_width(), squares(speeds));
+                let wide = SWINGS.contains(&middle) && half > NARROW * middle;
+                Rough { response: wide || tail(&energy) > STRAY * energy.iter().sum::<f64>(), phase: false }
+            };
+            panels.iter().zip(found).map(rough).collect()
         };
         let swept = Mesh::default().reaching(system.fastest_rate(settings)).sweep(
             self.budget(0, &self.stop()),
@@ -71,10 +79,13 @@ impl Model {
 /// The frequency and the shape of the growing mode that shows most.
 fn growing(swept: &Swept<Vec<Lanes>>) -> (f64, Vec<c64>) {
     // Far enough from the axis for every panel near it to resolve the kernel.
-    let beside = |frequency: f64| c64::new(-0.02 - 0.3 * frequency, frequency);
+    let beside = |frequency: f64| {
+        let inside = SWINGS.contains(&(frequency / 2.0)) && SWINGS.contains(&(frequency * 2.0));
+        c64::new(-0.02 - frequency * if inside { 2.0 * NARROW } else { 0.3 }, frequency)
+    };
     let size = |values: &[c64]| values.iter().map(c64::norm_sqr).sum::<f64>();
     let score = |&frequency: &f64| size(&moment(swept, beside(frequency), 3)) * beside(frequency).re.powi(4);
-    let candidates = std::iter::once(0.0).chain((0..28).map(|k| 0.05 * 1.35f64.powi(k)));
+    let candidates = std::iter::once(0.0).chain((0..80).map(|k| 0.05 * 1.11f64.powi(k)));
     let mut frequency =
         candidates.map(|f| (score(&f), f)).max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default().1;
     let mut shape = Vec::new();

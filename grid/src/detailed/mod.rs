@@ -29,4 +29,3 @@ pub use assess::{Assessment, Focus};
 pub use grid::{Branch, Bus, Damper, Event, Generator, Governor, Grid, Network, Requirements, Site, Step};
 pub use model::{Fault, Instability, Model, Traces};
 pub use rows::{Key, Peaks, Row};
-pub use statics::Coupling;

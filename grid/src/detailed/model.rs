@@ -15,7 +15,7 @@ use super::mesh::{Budget, Mesh};
 use super::statics::Statics;
 use super::survey::{Survey, Unstable};
 use super::system::{Outage, System};
-use super::{Coupling, Focus, Grid};
+use super::{Focus, Grid};
 use crate::{Cost, Place};
 
 /// The clocks that are kept: one for each start that is under way.
@@ -199,11 +199,6 @@ impl Model {
     /// A motion that grows at these settings, in the whole grid or after an event.
     pub fn instability(&self, settings: &[Settings]) -> Result<Option<Instability>> {
         self.kept_survey(settings)?.err().map(|unstable| self.locate(settings, unstable)).transpose()
-    }
-
-    /// The network between the devices, after the event with this index or with none.
-    pub fn coupling(&self, event: Option<usize>) -> Result<Coupling> {
-        Ok(self.statics(event)?.coupling(&self.system, event.map(|event| &self.system.outages[event])))
     }
 
     /// The terms of one site that need no evaluation, which is enough for its default limits.

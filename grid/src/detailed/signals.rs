@@ -16,7 +16,7 @@ use super::statics::Statics;
 use super::system::{Outage, System, site_admittance};
 
 /// The error that each panel may add to a signal, as a share of its size.
-const TOLERANCE: f64 = 1e-4;
+const TOLERANCE: f64 = 3e-4;
 /// The largest error in time, over a panel's half-width times its tail: 2/π · 2 max|j₈| · the next coefficient's share.
 const SPREAD: f64 = 0.05;
 /// A site whose power is below this share of the largest one's needs no more digits than that.
@@ -144,9 +144,9 @@ impl Signals {
     /// These `signals` in a column each, at the times whose `weights` are given, with their final values or without.
     pub fn at(&self, signals: Range<usize>, weights: MatRef<f64>, with_rest: bool) -> Mat<f64> {
         let rest = |_, k: usize| if with_rest { self.rest[signals.start + k] } else { 0.0 };
-        let mut values = Mat::from_fn(weights.ncols(), signals.len(), rest);
+        let mut values = Mat::from_fn(weights.nrows(), signals.len(), rest);
         let spectra = self.spectra.subcols(signals.start, signals.len());
-        matmul(&mut values, Accum::Add, weights.transpose(), spectra, 1.0, Par::Seq);
+        matmul(&mut values, Accum::Add, weights, spectra, 1.0, Par::Seq);
         values
     }
 

@@ -1,5 +1,6 @@
 //! The two sides of the solver together, against independent truth.
 
+mod code;
 mod optimality;
 mod random_limits;
 mod state;
