@@ -38,7 +38,7 @@ def size(text: str) -> tuple[int, int]:
 def solve(gridshape: Path, study: Path, buses: int, sites: int, latency: int) -> bool:
     """Prints one row, and says whether the solve converged."""
     devices = sites + len(tomllib.loads(study.read_text(encoding="utf-8")).get("generator", []))
-    found = run([gridshape, "solve", study, "--json", "--latency", latency])
+    found = run([gridshape, "solve", study, "--json", "--starts", 1, "--latency", latency])
     result = found.result
     usage = [figure(found.seconds), figure(found.peak_megabytes), result["rounds"], result["evaluations"]]
     row(
