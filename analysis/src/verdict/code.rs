@@ -121,6 +121,7 @@ pub fn headline(verdict: &Verdict, study: &DetailedStudy) -> Notice {
     let missed: Vec<String> = verdict.requirements.iter().filter(|line| !line.holds).map(name).collect();
     let code = match (0..count).filter(|&event| !super::requirement::within(events.severity(event))).count() {
         0 => "Frequency keeps to the grid code, but a site is asked for more than it can give.".to_owned(),
+        _ if count == 1 => "The grid code is not met in its one event.".to_owned(),
         broken => format!("The grid code is not met in {broken} of {count} events."),
     };
     Notice::new(Tone::Bad, REFUSAL, format!("{code} Not met: {}. {details}", list(&missed, missed.len())))

@@ -17,6 +17,8 @@ const MOST_FOR_SITES: usize = 60;
 const PLOTTED_BAND: f64 = 0.02;
 /// But it spans from this few to this many seconds.
 const PLOTTED_SPAN: [f64; 2] = [20.0, 180.0];
+/// Nor does it last more than this many times as long as the nadir takes, which a slow recovery would squeeze.
+const NADIR_TIMES: f64 = 10.0;
 /// About one sample for each pixel, and more while the rotors swing.
 const SAMPLES: usize = 1000;
 /// A solve whose figures differ from the check's by more than this share was of another study, or other settings.
@@ -203,6 +205,8 @@ impl Course {
     pub fn span(&self) -> f64 {
         let EventFigures { nadir, steady_state, .. } = self.figures;
         let unsettled = |value: &f64| (value.abs() - steady_state).abs() > PLOTTED_BAND * nadir;
-        self.times[self.centre.iter().rposition(unsettled).unwrap_or(0)].max(PLOTTED_SPAN[0])
+        let lowest = self.centre.iter().position(|value| value.abs() >= (1.0 - PLOTTED_BAND) * nadir);
+        let settled = self.times[self.centre.iter().rposition(unsettled).unwrap_or(0)];
+        settled.min(lowest.map_or(f64::INFINITY, |k| NADIR_TIMES * self.times[k])).max(PLOTTED_SPAN[0])
     }
 }

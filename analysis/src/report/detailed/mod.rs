@@ -59,8 +59,8 @@ fn basis(evidence: &Evidence) -> String {
         "The model is the AC network and its machines, linearised at one dispatch. A tripped unit leaves with its inertia, \
          its governor and its reactive power. An exciter holds its bus's voltage exactly. No inverter has a current limit, \
          no governor has a ramp limit, and no protection or load shedding acts. The verdict covers the listed events only. \
-         Confirm the settings in a nonlinear simulation before loading them: `gridshape confirm` runs one, and `gridshape \
-         export` writes the files for yours. The control law is that of Lyu, Zhang and Jiang, \"Optimal Allocation of \
+         Confirm the settings in a nonlinear simulation before loading them: the command confirm runs one, and \
+         export writes the files for yours. The control law is that of Lyu, Zhang and Jiang, \"Optimal Allocation of \
          Grid-Forming Frequency Shaping Control\".",
     );
     markup::section("What this rests on", route.into_iter().chain([model]))

@@ -1,7 +1,7 @@
 //! What each site must deliver, and what it is to set.
 
 use gridshape_plot::{self as plot, Axis, Chart, Colour, Marker, Series};
-use gridshape_study::Quantity::{self, Damping, Energy, Inertia, Power};
+use gridshape_study::Quantity::{self, Damping, Energy, Power};
 
 use super::evidence::Evidence;
 use super::frequency::THESE;
@@ -102,7 +102,7 @@ pub fn settings(evidence: &Evidence) -> String {
     let (verdict, base) = (evidence.verdict, evidence.study.base());
     let mut table = verdict.settings_table();
     table.headings.splice(2..2, ["Operator", "Rating\nMVA"].map(String::from));
-    table.headings.extend(["Inertia\nMW·s", "Final response\nMW/Hz", "Rests on its"].map(String::from));
+    table.headings.extend(["Final response\nMW/Hz", "Rests on its"].map(String::from));
     table.words.extend([2, table.headings.len() - 1]);
     for ((row, own), site) in table.rows.iter_mut().zip(&verdict.sites).zip(&evidence.study.grid().sites) {
         let x = own.site.settings;
@@ -110,11 +110,7 @@ pub fn settings(evidence: &Evidence) -> String {
             2..2,
             [site.place.operator.clone().unwrap_or_default(), number(site.rating * base.base_mva)],
         );
-        row.extend([
-            scaled(base, Inertia, x.inertia),
-            scaled(base, Damping, x.damping - x.shaping_gain),
-            own.limits_in_words(),
-        ]);
+        row.extend([scaled(base, Damping, x.damping - x.shaping_gain), own.limits_in_words()]);
     }
     let explanation = paragraph(
         "On each plant's own rating, as a vendor takes them. A plant answers a fall of frequency with its full damping at first, \
