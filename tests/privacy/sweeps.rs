@@ -117,7 +117,7 @@ fn default_noise_leaves_most_runs_on_iceland_feasible() {
 #[test]
 #[ignore = "needs the public cases"]
 fn noise_on_iceland_leaves_the_audit_no_more_prices_than_chance() {
-    let noise = "--epsilon 1 --prices-only --difference 0.05";
+    let noise = "--epsilon 1 --prices-only --difference 0.1";
     let command = format!("sweep study.toml {noise} --privacy masked --seeds 20 --effort 0 --json");
     let sweep = Desk::iceland().run(&command).exits(0).json();
     let figure = |epsilon, key: &str| row(&sweep, "masked", epsilon)[key].as_f64().unwrap();
