@@ -13,7 +13,7 @@ use crate::support::{EXAMPLE, gridshape, run};
 fn with_no_arguments_it_shows_progress_and_a_verdict() {
     let folder = tempfile::tempdir().unwrap();
     let ran = run(&folder, &["solve"]).exits(0).says("trust region");
-    for text in ["harbour", "MW·s", "MW/Hz", "even split", "local optimum", "--starts", "--out DIR"] {
+    for text in ["harbour", "MW·s", "MW/Hz", "even split", "local optimum", "--out DIR"] {
         assert!(ran.stdout.contains(text), "{text} is not in {}", ran.stdout);
     }
     assert_eq!((ran.stdout.matches(" holds  ").count(), ran.stdout.matches("FAILS").count()), (5, 0));
@@ -83,4 +83,13 @@ fn options_that_would_be_ignored_or_destroy_the_study_are_refused() {
     run(&folder, &["solve", "study.toml", "--transcript", "./study.toml"]).exits(2).says("destroy");
     run(&folder, &["solve", "--method", "scvx-star", "--privacy", "sealed"]).exits(2).says("one process");
     run(&folder, &["solve", "--starts", "0"]).exits(2).says("--starts");
+}
+
+#[test]
+fn the_default_race_ends_where_one_of_its_starts_does_in_fewer_evaluations() {
+    let [race, all] =
+        [&[][..], &["--starts", "12"]].map(|args| solve(&[&["--transport", "memory"], args].concat(), 0));
+    let (raced, best) = (number(&race["objective"]), number(&all["objective"]));
+    assert!(best <= raced && raced <= 1.02 * best, "{raced} against {best}");
+    assert!(2.0 * number(&race["evaluations"]) < number(&all["evaluations"]));
 }

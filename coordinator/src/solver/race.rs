@@ -7,13 +7,13 @@ use gridshape_grid::Grid;
 
 use super::Plan;
 use super::problem::Problem;
-use super::search::Search;
+use super::search::{Ending, Search};
 
 /// With more devices, an evaluation takes long enough for one start to be the better default.
 const MOST_DEVICES: usize = 100;
-const ENTRANTS: u32 = 6;
-/// Once each has had this many evaluations, this many go on.
-const HEATS: [(u64, usize); 2] = [(4, 3), (9, 1)];
+const ENTRANTS: u32 = 12;
+/// After this many evaluations, a start goes on only if it is among this many that are lowest by then.
+const HEATS: [(usize, usize); 3] = [(1, 6), (4, 3), (9, 1)];
 
 /// How many starts a plan has on this grid. A run from the settings in force is to end near them.
 pub fn starts(grid: &Grid, plan: &Plan) -> u32 {
@@ -24,18 +24,32 @@ pub fn starts(grid: &Grid, plan: &Plan) -> u32 {
     }
 }
 
-/// Drops the searches that have lost a heat.
-pub fn cull(problem: &Problem, searches: &mut [Search]) {
-    let objective = |search: &Search| search.accepted().history().last().map(|last| last.objective);
-    let running = || searches.iter().filter(|search| search.ending().is_none());
-    let Some(least) = running().map(|search| search.accepted().evaluations()).min() else { return };
-    let Some(&(_, places)) = HEATS.iter().rev().find(|heat| least >= heat.0).filter(|_| problem.race) else {
-        return;
+/// How a search stood after this many `evaluations`, if it has had them or has ended. Lower is better.
+fn standing(problem: &Problem, search: &Search, evaluations: usize) -> Option<(bool, f64)> {
+    let history = search.accepted().history();
+    let line = match search.ending() {
+        Some(Ending::Dropped) => None,
+        Some(_) => history.get(evaluations - 1).or(history.last()),
+        None => history.get(evaluations - 1),
     };
-    let mut ranked: Vec<(bool, f64, usize)> = (searches.iter().enumerate())
-        .filter(|(_, search)| search.ending().is_none())
-        .filter_map(|(k, search)| Some((!search.is_hopeful(problem), objective(search)?, k)))
-        .collect();
-    ranked.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-    ranked.iter().skip(places).for_each(|&(.., k)| searches[k].drop_out());
+    line.map(|line| (!search.is_hopeful(problem), line.objective))
+}
+
+/// Drops each search as soon as enough others have beaten it in a heat. No search waits for another.
+pub fn cull(problem: &Problem, searches: &mut [Search]) {
+    for k in (0..searches.len()).filter(|_| problem.race) {
+        let beaten = |&(evaluations, places): &(usize, usize)| {
+            let Some(own) = standing(problem, &searches[k], evaluations) else { return false };
+            let ahead =
+                |other: &&Search| standing(problem, other, evaluations).is_some_and(|other| other < own);
+            searches.iter().filter(ahead).count() >= places
+        };
+        // One that is still shaping when another has ended well would only hold up the run.
+        let has_won =
+            |other: &Search| matches!(other.ending(), Some(Ending::Stationary)) && other.is_hopeful(problem);
+        let late = searches[k].accepted().history().is_empty() && searches.iter().any(has_won);
+        if searches[k].ending().is_none() && (late || HEATS.iter().any(beaten)) {
+            searches[k].drop_out();
+        }
+    }
 }
