@@ -90,7 +90,8 @@ fn has_extension(path: &Path, extension: &str) -> bool {
 
 /// Whether the dynamics in the file `path` are DYR records, and no table.
 pub(crate) fn is_dyr(path: &Path, text: &str) -> bool {
-    has_extension(path, "dyr") || (!has_extension(path, "csv") && dyr::looks_like(text))
+    has_extension(path, "dyr")
+        || (!has_extension(path, "csv") && !table::is_workbook(text) && dyr::looks_like(text))
 }
 
 /// Attaches a DYR file or a table. Returns the units that it declares to have no machine.

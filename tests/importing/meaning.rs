@@ -208,6 +208,14 @@ fn a_cross_compound_governor_drives_two_machines() {
 }
 
 #[test]
+fn one_site_in_place_of_the_only_machine_is_told_where_to_go() {
+    let files = [("a.raw", RAW.as_bytes()), ("a.dyr", b"1 'GENCLS' 1 5 0 /".as_slice())];
+    let on = |bus: u64| import_with(&files, |request| request.sites = Some(Sites::Buses(vec![bus])));
+    refused(on(1), "put it on a bus with no machine");
+    on(4).unwrap();
+}
+
+#[test]
 fn a_hydro_governor_is_one_lag_with_a_warning() {
     let import = with_dyr("3 'HYGOV' 1 0.05 0.4 6 0.05 0.5 0.2 1 0 1.5 1.2 0.5 0.1 /");
     assert_close(&machine(&import, 3), &[6.0, 1.8, 24.0, 48.0 + 0.5 + 0.8 * 1.5], 1e-9);

@@ -10,6 +10,7 @@ mod packages;
 mod pandapower;
 mod public_grids;
 mod raw_fields;
+mod samples;
 mod spelling;
 mod tables;
 

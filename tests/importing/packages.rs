@@ -11,8 +11,8 @@ use crate::support::{finish, python};
 /// Cases with code, with several islands, with a phase shift behind an angle, and with every kind of element.
 const FEW: &str =
     "case141 case533mt_hi case16ci case_RTS_GMLC case300 case1888rte example_simple example_multivoltage";
-/// The reasons for which a whole, sound case is no study.
-const TRUE_REASONS: [&str; 2] = ["and the limit is", "so the grid is unstable"];
+/// The one case on which pandapower's own power flow fails. Any other may be refused only for its size.
+const UNSOLVABLE: &str = "case11_iwamoto.json";
 
 /// A detailed study with one site beside a unit, and a paper study with one in place of a machine or, with one machine, beside it.
 fn both_kinds(path: &Path) -> [Result<AnyImport>; 2] {
@@ -25,6 +25,10 @@ fn both_kinds(path: &Path) -> [Result<AnyImport>; 2] {
         let unit: u64 =
             request.template().unwrap().lines().nth(1).unwrap().split(',').next().unwrap().parse().unwrap();
         request.sites = Some(Sites::Buses(vec![unit]));
+        // The one unit may draw power, so the event is a step.
+        let events = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&events, format!("bus,power\n{unit},-0.01\n")).unwrap();
+        (request.trips, request.event_table) = (None, Some(events.path().into()));
         detailed = request.import_any();
         let buses =
             detailed.iter().flat_map(|import| &import.operating_point.voltages).map(|voltage| voltage.0);
@@ -52,7 +56,8 @@ fn each_case_imports_or_is_refused_for_a_true_reason() {
                 .or_insert(0) += 1;
             let Err(error) = import else { continue };
             println!("{}, {kind}: {}", path.file_name().unwrap().display(), error.cause());
-            if !TRUE_REASONS.iter().any(|reason| error.cause().contains(reason)) {
+            let unsolvable = path.ends_with(UNSOLVABLE) && error.cause().contains("does not converge");
+            if !unsolvable && !error.cause().contains("and the limit is") {
                 wrong.push(path);
             }
         }

@@ -212,7 +212,14 @@ class Draw:
         if k == 9:
             net["flywheel"] = pd.DataFrame({"bus": [ring[1]], "p_mw": [3.0], "in_service": [True]})
             return "`flywheel`"
-        poles = [pp.create_bus_dc(net, 150) for _ in range(2)]
+        # pandapower solves converters only in a plain net.
+        self.net = net = pp.create_empty_network()
+        self.ring = ring = [self.bus(110) for _ in range(7)]
+        for a, b in zip(ring, ring[1:]):
+            self.line(a, b)
+        pp.create_ext_grid(net, ring[0])
+        pp.create_load(net, ring[6], 20, 5)
+        poles = [pp.create_bus_dc(net, 110) for _ in range(2)]
         pp.create_line_dc_from_parameters(net, *poles, 50, 0.02, 1)
         for bus, pole, mode, value in zip([ring[4], ring[6]], poles, ["vm_pu", "p_mw"], [1.0, 8.0]):
             pp.create_vsc(net, bus, pole, 0.2, 10, 0.3, control_mode_ac="q_mvar", control_value_ac=2.0,
@@ -222,13 +229,14 @@ class Draw:
 
 def solved(k, folder):
     """The k-th net, saved before and after its power flow."""
-    for attempt in range(50):
+    for attempt in range(10):
         draw = Draw(1000 * k + attempt)
-        net, named = draw.net, draw.oddity(k // 3) if k % 3 == 2 else None
+        named = draw.oddity(k // 3) if k % 3 == 2 else None
+        net = draw.net
         paths = [str(folder / f"{k}-{state}.json") for state in ["unsolved", "solved"]]
         pp.to_json(net, paths[0])
         try:
-            pp.runpp(net, init="dc", tolerance_mva=1e-10, max_iteration=30, numba=False)
+            pp.runpp(net, init="auto" if len(net.vsc) else "dc", tolerance_mva=1e-10, max_iteration=30, numba=False)
         except (pp.LoadflowNotConverged, NotImplementedError, ValueError):
             continue
         live = net.res_bus.dropna(subset="vm_pu")

@@ -86,7 +86,34 @@ fn a_unit_may_stand_in_a_heading_or_in_a_row_of_its_own() {
         dynamics(&format!("bus,h,damping,droop,turbine_time\n,s,,%,cycles\n{ROWS}")),
         "does not take the unit \"cycles\"",
     );
+    let priced = |table: &str| {
+        tables(TABLE.as_bytes(), table.as_bytes()).map(|import| import.study.private()[0].price.inertia)
+    };
+    for table in ["bus,price_inertia\n-,€\n4,0.25\n", "bus,price_inertia\n4,$0.25\n"] {
+        assert_eq!(priced(table).unwrap(), 0.25);
+    }
+    assert!(priced("bus,price_inertia (€/MW)\n4,0.25\n").is_err());
     refused(dynamics("bus,h\n#N/A,5\n2,4\n"), "six.csv:2: `bus` is \"#N/A\"");
+}
+
+/// openpyxl wrote both files. The first has a sheet for each table, with titles, a row of units, percentages and a
+/// hidden older sheet. The second has a formula with no saved value in its fourth row, and two sheets of sites.
+#[test]
+fn a_workbook_reads_like_its_csv_files() {
+    const WORKBOOK: &[u8] = include_bytes!("files/tables.xlsx");
+    const DOUBTFUL: &[u8] = include_bytes!("files/doubtful.xlsx");
+    let import = |dynamics: &[u8], sites: &[u8]| {
+        import_with(&[("six.m", MATPOWER.as_bytes()), ("a.xlsx", dynamics), ("b.xlsx", sites)], |r| {
+            r.sites = None
+        })
+    };
+    let found = import(WORKBOOK, WORKBOOK).unwrap();
+    assert_eq!(found.study.to_toml(&[]), dynamics(TABLE).unwrap().study.to_toml(&[]));
+    says(&found.summary.read, "\"Machines\" is read");
+    refused(import(DOUBTFUL, WORKBOOK), "a.xlsx:4: `h` is \"(a formula with no saved value)\"");
+    refused(import(WORKBOOK, DOUBTFUL), "the sheets \"2030\", \"2035\" fit this table equally well");
+    refused(import(&WORKBOOK[..WORKBOOK.len() / 2], WORKBOOK), "a damaged or locked one");
+    refused(import(b"\xd0\xcf\x11\xe0\0", WORKBOOK), ".xls and .ods files are not read");
 }
 
 #[test]

@@ -26,6 +26,13 @@ pub(crate) fn study(request: &Request, loaded: &mut Loaded, summary: &mut Summar
     let taken = install(&sites, request.sites == Some(Sites::Inverters), network, summary)?;
     let replaced = generators.extract_if(.., |node, _| taken.contains(node));
     let replaced = replaced.fold([0.0; 2], |[m, d], (_, machine)| [m + machine.inertia, d + machine.damping]);
+    if let ([site], true) = (&sites[..], generators.is_empty()) {
+        return Err(Error::input(format!(
+            "a paper study needs two buses with a machine or a site, and the one site, on bus {}, leaves no machine",
+            site.place.bus
+        ))
+        .remedy("put it on a bus with no machine, add a site, or make a detailed study with --trips"));
+    }
     machines::report(&network.case, request.default_damping, summary);
 
     let mut grid = assemble(request.name(), &network.case, loaded.base, generators.into_values(), &sites);

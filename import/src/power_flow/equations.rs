@@ -10,12 +10,14 @@ use num_complex::Complex64;
 
 use crate::case::{Branch, COLLAPSED_VOLTAGE, Case, Role};
 
-/// Convergence is quadratic, so after a step this short only rounding is left.
-const LAST_STEP: f64 = 1e-8;
+/// After a step this short only rounding is left: with new factors, whose convergence is quadratic, and with old ones.
+const LAST_STEP: [f64; 2] = [1e-8, 1e-11];
+/// The Jacobian's factors serve again while steps are shorter than this, and each is this share of the last or less.
+const REUSED: [f64; 2] = [0.01, 0.1];
 /// Longer steps are scaled down, since the linear model means nothing that far away.
 const LONGEST_STEP: f64 = 0.5;
-/// A solvable case takes under ten.
-const MOST_ITERATIONS: usize = 30;
+/// A solvable case takes under twenty.
+const MOST_ITERATIONS: usize = 40;
 
 /// Each node's angle and magnitude.
 pub(super) type Voltages = Vec<[f64; 2]>;
@@ -94,9 +96,9 @@ impl<'a> Equations<'a> {
             .or(Some(voltages))
     }
 
-    /// How far Newton's method would move the `voltages`.
-    pub fn distance(&self, voltages: &Voltages) -> Option<f64> {
-        self.step(voltages).map(|step| longest(&step))
+    /// Newton's first step from the `voltages`, unless the Jacobian is singular.
+    pub fn first_step(&self, voltages: &Voltages) -> Option<Step> {
+        self.step(voltages, self.factors(voltages)?)
     }
 
     /// The solution at the setpoints, from the `stored` voltages or else from a DC power flow. One with a branch past
@@ -121,17 +123,27 @@ impl<'a> Equations<'a> {
     }
 
     /// The solution that Newton's method finds from these `voltages`, whose regulated magnitudes it keeps.
-    pub fn converge(&self, mut voltages: Voltages) -> Option<Voltages> {
+    pub fn converge(&self, voltages: Voltages) -> Option<Voltages> {
+        let step = self.first_step(&voltages)?;
+        self.proceed(voltages, step)
+    }
+
+    /// As [`Self::converge`], given the first `step`.
+    pub fn proceed(&self, mut voltages: Voltages, mut step: Step) -> Option<Voltages> {
+        let mut reused = false;
         for _ in 0..MOST_ITERATIONS {
-            let step = self.step(&voltages)?;
-            let scale = (LONGEST_STEP / longest(&step)).min(1.0);
+            let (length, scale) = (step.length, (LONGEST_STEP / step.length).min(1.0));
             for (voltage, places) in voltages.iter_mut().zip(&self.places) {
-                let [angle, magnitude] = places.map(|place| place.map_or(0.0, |k| scale * step[k]));
+                let [angle, magnitude] = places.map(|place| place.map_or(0.0, |k| scale * step.change[k]));
                 *voltage = [voltage[0] + angle, voltage[1] * magnitude.exp()];
             }
-            if longest(&step) < LAST_STEP {
+            if length < LAST_STEP[usize::from(reused)] {
                 return voltages.iter().all(|voltage| voltage[1] > COLLAPSED_VOLTAGE).then_some(voltages);
             }
+            let cheap = (length < REUSED[0]).then(|| self.step(&voltages, step.factors)).flatten();
+            let cheap = cheap.filter(|next| next.length <= REUSED[1] * length);
+            reused = cheap.is_some();
+            step = cheap.or_else(|| self.first_step(&voltages))?;
         }
         None
     }
@@ -159,7 +171,10 @@ impl<'a> Equations<'a> {
                 }
             }
         }
-        let angles = Sparse::default().solve(&entries, &right).unwrap_or(vec![0.0; self.unknowns]);
+        let angles = Sparse::default()
+            .factorise(self.unknowns, &entries)
+            .and_then(|factors| factors.solve(right))
+            .unwrap_or(vec![0.0; self.unknowns]);
         (0..buses.len()).map(|node| [self.places[node][0].map_or(fixed(node), |k| angles[k]), 1.0]).collect()
     }
 
@@ -191,8 +206,8 @@ impl<'a> Equations<'a> {
         sizes.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
     }
 
-    /// Newton's step, unless the Jacobian is singular.
-    fn step(&self, voltages: &Voltages) -> Option<Vec<f64>> {
+    /// The factors of the Jacobian.
+    fn factors(&self, voltages: &Voltages) -> Option<Factors> {
         let mut entries = Vec::new();
         let mut add = |node: usize, by: usize, derivatives: [Complex64; 2]| {
             for (column, derivative) in self.places[by].into_iter().zip(derivatives) {
@@ -211,17 +226,25 @@ impl<'a> Equations<'a> {
             let drawn = (bus.demand[1] + bus.demand[2] * 2.0 * magnitude) * magnitude;
             add(node, node, [Complex64::I * leaving[node], leaving[node] + drawn]);
         }
+        self.jacobian.factorise(self.unknowns, &entries)
+    }
+
+    fn step(&self, voltages: &Voltages, factors: Factors) -> Option<Step> {
         let mut right = vec![0.0; self.unknowns];
         for ([p, q], mismatch) in self.places.iter().zip(self.mismatches(voltages)) {
             p.iter().for_each(|&row| right[row] = -mismatch.re);
             q.iter().for_each(|&row| right[row] = -mismatch.im);
         }
-        self.jacobian.solve(&entries, &right)
+        let change = factors.solve(right)?;
+        Some(Step { length: change.iter().fold(0.0, |most, part| part.abs().max(most)), change, factors })
     }
 }
 
-fn longest(step: &[f64]) -> f64 {
-    step.iter().fold(0.0, |most, part| part.abs().max(most))
+/// A change of the unknowns, with its largest part and the factors that gave it.
+pub(super) struct Step {
+    pub length: f64,
+    change: Vec<f64>,
+    factors: Factors,
 }
 
 /// Square sparse systems whose entries come in the same places and the same order, and so are analysed once.
@@ -231,11 +254,10 @@ struct Sparse(OnceCell<Option<Analysis>>);
 type Analysis = (SymbolicSparseColMat<usize>, Argsort<usize>, SymbolicLu<usize>);
 
 impl Sparse {
-    /// The solution, if it has a finite one.
-    fn solve(&self, entries: &[Entry], right: &[f64]) -> Option<Vec<f64>> {
-        let (size, values) = (right.len(), entries.iter().map(|entry| entry.val).collect::<Vec<_>>());
+    fn factorise(&self, size: usize, entries: &[Entry]) -> Option<Factors> {
+        let values: Vec<f64> = entries.iter().map(|entry| entry.val).collect();
         if size == 0 || !values.iter().all(|value| value.is_finite()) {
-            return (size == 0).then(Vec::new);
+            return (size == 0).then_some(Factors(None));
         }
         let analyse = || {
             let places: Vec<_> = entries.iter().map(|entry| Pair::new(entry.row, entry.col)).collect();
@@ -245,9 +267,20 @@ impl Sparse {
         };
         let (pattern, order, symbolic) = self.0.get_or_init(analyse).as_ref()?;
         let matrix = SparseColMat::new_from_argsort(pattern.clone(), order, &values).ok()?;
-        let factors = Lu::try_new_with_symbolic(symbolic.clone(), matrix.as_ref()).ok()?;
-        let mut solution = right.to_vec();
-        factors.solve_in_place(faer::MatMut::from_column_major_slice_mut(&mut solution, size, 1));
-        solution.iter().all(|value| value.is_finite()).then_some(solution)
+        Some(Factors(Some(Lu::try_new_with_symbolic(symbolic.clone(), matrix.as_ref()).ok()?)))
+    }
+}
+
+/// A system with no unknowns has none.
+struct Factors(Option<Lu<usize, f64>>);
+
+impl Factors {
+    /// The solution, if it is finite.
+    fn solve(&self, mut right: Vec<f64>) -> Option<Vec<f64>> {
+        if let Some(factors) = &self.0 {
+            let size = right.len();
+            factors.solve_in_place(faer::MatMut::from_column_major_slice_mut(&mut right, size, 1));
+        }
+        right.iter().all(|value| value.is_finite()).then_some(right)
     }
 }

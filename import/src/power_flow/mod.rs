@@ -31,15 +31,16 @@ pub(crate) fn settle(case: &mut Case, summary: &mut Summary) -> Result<bool> {
     choose_swing(case, summary);
     let (equations, solved_once) = (Equations::new(case), case.stores_voltages());
     let stored = equations.stored(solved_once);
-    let error = stored.as_ref().and_then(|stored| equations.distance(stored)).unwrap_or(f64::INFINITY);
+    let step = stored.as_ref().and_then(|stored| equations.first_step(stored));
+    let error = step.as_ref().map_or(f64::INFINITY, |step| step.length);
     let mismatch = stored.as_ref().map_or(String::new(), |stored| {
         let (bus, power) = equations.worst_mismatch(stored);
         format!("largest mismatch {} MVA, at bus {bus}", figure(power))
     });
     let is_solution = error <= STORED_ERROR;
-    let own = match stored.clone() {
-        Some(stored) if is_solution => Some(stored),
-        Some(stored) if solved_once && error <= NEARLY_SOLVED => equations.converge(stored),
+    let own = match stored.clone().zip(step) {
+        Some((stored, _)) if is_solution => Some(stored),
+        Some((stored, step)) if solved_once && error <= NEARLY_SOLVED => equations.proceed(stored, step),
         _ => None,
     };
     let is_own = own.is_some();

@@ -24,6 +24,7 @@ const OTHER_KINDS: [&str; 5] = ["dl", "DL", "MP", "DC", "SV"];
 
 pub(super) fn read(workspace: &Workspace, summary: &mut Summary) -> Result<Case> {
     let prefix = prefix(workspace)?;
+    report_other_fields(workspace, &prefix, summary);
     let mut matrices = [&[][..]; MATRICES.len()];
     for (rows, (field, columns)) in matrices.iter_mut().zip(MATRICES) {
         *rows = workspace.rows(&format!("{prefix}{field}"))?;
@@ -33,8 +34,10 @@ pub(super) fn read(workspace: &Workspace, summary: &mut Summary) -> Result<Case>
                 return Err(row.error(format!("`{field}` has {found}, and needs at least {columns}")));
             }
             None if field != "dcline" => {
-                return Err(Error::input(format!("the case has no `{field}`; it may be cut short"))
-                    .remedy("get the whole file"));
+                return Err(Error::input(format!(
+                    "the case has no `{field}`, or an empty one; it may be cut short"
+                ))
+                .remedy("get the whole file"));
             }
             _ => {}
         }
@@ -49,7 +52,6 @@ pub(super) fn read(workspace: &Workspace, summary: &mut Summary) -> Result<Case>
     for field in ["genfuel", "gentype"] {
         reader.mark_kinds(field, workspace.texts(&format!("{prefix}{field}")), summary);
     }
-    report_other_fields(workspace, &prefix, summary);
     Ok(reader.case)
 }
 

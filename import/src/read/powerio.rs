@@ -189,7 +189,9 @@ impl<'a> Builder<'a> {
 
     fn add_branches(&mut self) {
         let network = self.network;
-        self.case.jumper_reactance = if self.is_psse() { PSSE_JUMPER_REACTANCE } else { 0.0 };
+        let stated = network.solver().as_ref().and_then(|solver| solver.zero_impedance_threshold);
+        self.case.jumper_reactance =
+            if self.is_psse() { stated.unwrap_or(PSSE_JUMPER_REACTANCE) } else { 0.0 };
         for branch in network.branches() {
             self.add_branch(branch, [self.index[&branch.from], self.index[&branch.to]]);
         }

@@ -15,7 +15,7 @@ const LONGEST: usize = 80;
 /// The units that are known with no brackets around them, each followed by its other spellings.
 const UNITS: &str = "MW, kW, GW, MVA, kVA, GVA, MWh, kWh, GWh, MJ, MW·s, MVA·s, GW·s, GVA·s, MW·s/Hz mwshz, \
                      MW/Hz mwhz, kW/Hz kwhz, GW/Hz gwhz, MW·s/MVA mj/mva, Hz, mHz, s sec secs second seconds, ms, \
-                     min, pu /unit, pu·s, % /cent pct";
+                     min, pu /unit, pu·s, % /cent pct, $ usd, € eur, £ gbp";
 /// What stands for no unit, or for a bus's number.
 const NO_UNIT: [&str; 13] =
     ["", "–", "—", "#", "no", "nr", "num", "number", "id", "index", "text", "unit", "units"];

@@ -1,8 +1,10 @@
-//! CSV tables as spreadsheets save them: any separator, a title above the header, a row of units, either decimal mark.
+//! Tables as spreadsheets save them, as CSV or .xlsx: any separator, a title above the header, a row of units, either decimal mark.
 
 mod headings;
 mod numbers;
+mod workbook;
 
+use std::cmp::Reverse;
 use std::path::Path;
 
 use gridshape_common::{Error, Result, files};
@@ -10,7 +12,7 @@ use gridshape_study::{Base, Quantity};
 
 use self::headings::Columns;
 use self::numbers::Marks;
-use crate::summary::Summary;
+use crate::summary::{Summary, listed};
 
 const SEPARATORS: [u8; 4] = *b",;\t|";
 /// The header is among this many first rows.
@@ -23,7 +25,66 @@ type Cells = (usize, Vec<String>);
 
 /// The text of the table in the file `path`.
 pub(crate) fn text(path: &Path, limit: u64) -> Result<String> {
-    files::read_text(path, limit)
+    let bytes = files::read_bytes(path, limit)?;
+    let decode = if workbook::is_workbook(&bytes) { workbook::text } else { gridshape_common::text::decode };
+    decode(&bytes).map_err(|e| e.in_file(path))
+}
+
+/// Whether what [`text`] returned is a workbook's.
+pub(crate) fn is_workbook(text: &str) -> bool {
+    workbook::sheets(text).first().is_none_or(|(name, _)| !name.is_empty())
+}
+
+/// Where a table's headings are.
+struct Header<'a> {
+    sheet: &'a str,
+    text: &'a str,
+    separator: u8,
+    /// How many rows stand above them, and how many of them are known.
+    titles: usize,
+    known: usize,
+}
+
+impl<'a> Header<'a> {
+    /// The first row with the most `known` headings, among which is one of the `keys`.
+    fn find(text: &'a str, known: &[&'static str], keys: &[&str], summary: &mut Summary) -> Result<Self> {
+        let score = |(_, cells): &Cells| {
+            let names: Vec<_> =
+                cells.iter().filter_map(|cell| Some(headings::identify(cell, known)?.0)).collect();
+            let found = known.iter().filter(|known| names.contains(known)).count();
+            if names.iter().any(|name| keys.contains(name)) { found } else { 0 }
+        };
+        let best_of = |&(sheet, text): &(&'a str, &'a str)| {
+            let candidates = SEPARATORS.into_iter().flat_map(|separator| {
+                let first = rows(text, separator).take(TITLE_ROWS).enumerate();
+                first.map(move |(titles, row)| Header { sheet, text, separator, titles, known: score(&row) })
+            });
+            candidates
+                .filter(|header| header.known > 0)
+                .min_by_key(|header| (Reverse(header.known), header.titles))
+        };
+        let sheets = workbook::sheets(text);
+        let mut best: Vec<Self> = sheets.iter().filter_map(best_of).collect();
+        let most = best.iter().map(|header| header.known).max();
+        best.retain(|header| Some(header.known) == most);
+        if best.len() > 1 {
+            let names = listed(best.iter().map(|header| format!("{:?}", header.sheet)));
+            return Err(Error::input(format!("the sheets {names} fit this table equally well"))
+                .remedy("hide or remove all but one"));
+        }
+        let header = best.pop().ok_or_else(|| {
+            Error::input(format!("no row is a header with a `{}` column", keys.join("` or `")))
+                .remedy(format!("begin the table with: {}", known.join(",")))
+        })?;
+        if sheets.len() > 1 {
+            summary.read.push(format!(
+                "Of a workbook's {} sheets, {:?} is read.",
+                sheets.len(),
+                header.sheet
+            ));
+        }
+        Ok(header)
+    }
 }
 
 /// A table with a key column, which is `bus` unless its reader says otherwise.
@@ -47,24 +108,7 @@ impl Table {
         keys: &[&str],
         summary: &mut Summary,
     ) -> Result<Self> {
-        let is_header = |(_, cells): &Cells| {
-            let names: Vec<_> =
-                cells.iter().filter_map(|cell| Some(headings::identify(cell, known)?.0)).collect();
-            let found = known.iter().filter(|known| names.contains(known)).count();
-            if names.iter().any(|name| keys.contains(name)) { found } else { 0 }
-        };
-        let candidates = SEPARATORS.into_iter().flat_map(|separator| {
-            rows(text, separator)
-                .take(TITLE_ROWS)
-                .enumerate()
-                .map(move |(k, row)| (is_header(&row), k, separator))
-        });
-        let best =
-            candidates.filter(|found| found.0 > 0).min_by_key(|&(found, k, _)| (usize::MAX - found, k));
-        let (_, titles, separator) = best.ok_or_else(|| {
-            Error::input(format!("no row is a header with a `{}` column", keys.join("` or `")))
-                .remedy(format!("begin the table with: {}", known.join(",")))
-        })?;
+        let Header { text, separator, titles, .. } = Header::find(text, known, keys, summary)?;
         let mut titles_and_header: Vec<Cells> = rows(text, separator).collect();
         let mut rows = titles_and_header.split_off(titles + 1);
         let (header_line, header) = titles_and_header.pop().unwrap_or_default();
@@ -195,6 +239,7 @@ impl Row<'_> {
         let Some((value, unit)) = self.measure(column)? else { return Ok(None) };
         Ok(Some(match (column, unit) {
             (_, "") | ("mva", "MVA") | ("h", "s" | "MW·s/MVA") | ("turbine_time", "s") => value,
+            (_, "$" | "€" | "£") if column.starts_with("price_") => value,
             ("mva", "kVA") | ("turbine_time", "ms") => value / 1e3,
             (_, "pu") if !matches!(column, "mva" | "h" | "turbine_time") => value,
             _ => return Err(self.error(column, &format!("but this column does not take the unit {unit:?}"))),

@@ -48,8 +48,11 @@ impl Marks {
     }
 }
 
-/// The cell's leading number, and the rest. No unit begins with an e.
+/// The cell's number, and what follows it or the currency before it. No unit begins with an e.
 fn split(cell: &str) -> (&str, &str) {
+    if let Some(digits) = cell.strip_prefix(['$', '€', '£']) {
+        return (digits.trim(), &cell[..cell.len() - digits.len()]);
+    }
     let in_number = |c: char| c.is_ascii_digit() || ".,+-−eE".contains(c) || GROUPING.contains(&c);
     let (digits, unit) = cell.split_at(cell.find(|c| !in_number(c)).unwrap_or(cell.len()));
     (digits.trim(), unit.trim())
