@@ -35,6 +35,10 @@ impl Party {
         assert!(self.log().contains(text), "{text:?} is not in:\n{}", self.log());
     }
 
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     pub fn has_ended(&mut self) -> bool {
         self.child.try_wait().unwrap().is_some()
     }

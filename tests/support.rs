@@ -67,3 +67,13 @@ pub fn python() -> Command {
     command.env("PYTHONDONTWRITEBYTECODE", "1");
     command
 }
+
+/// Cargo, without the variables that it sets for a test: build scripts watch them, and would all run again.
+pub fn cargo() -> Command {
+    let mut cargo = Command::new(env!("CARGO"));
+    let own = |name: &str| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
+    for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_str().is_some_and(own)) {
+        cargo.env_remove(name);
+    }
+    cargo
+}

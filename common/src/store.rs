@@ -5,11 +5,14 @@
 use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
+use time::OffsetDateTime;
+use time::format_description::well_known::Rfc3339;
 
 use crate::{Error, Result, files};
 
@@ -26,11 +29,45 @@ struct Seal {
     sha256: String,
 }
 
-/// A state folder, which one process has to itself.
+/// What lies under a [`Store`]: the file system, or a simulation's stand-in for it.
+#[doc(hidden)]
+pub trait Disk: std::fmt::Debug + Send + Sync {
+    /// A file's bytes, if it is there.
+    fn read(&self, path: &Path) -> Result<Option<Vec<u8>>>;
+    /// Replaces a file, atomically and durably. A `private` one is for its owner alone.
+    fn write(&self, path: &Path, bytes: &[u8], private: bool) -> Result<()>;
+    /// Deletes a file or a whole folder, if it is there.
+    fn remove(&self, path: &Path) -> Result<()>;
+}
+
 #[derive(Debug)]
+struct FileSystem {
+    _lock: Option<File>,
+}
+
+impl Disk for FileSystem {
+    fn read(&self, path: &Path) -> Result<Option<Vec<u8>>> {
+        let missing = matches!(path.try_exists(), Ok(false));
+        (!missing).then(|| files::read_bytes(path, LARGEST_FILE)).transpose()
+    }
+
+    fn write(&self, path: &Path, bytes: &[u8], private: bool) -> Result<()> {
+        if private { files::write_private(path, bytes) } else { files::write(path, bytes) }
+    }
+
+    fn remove(&self, path: &Path) -> Result<()> {
+        if path.is_dir() {
+            return fs::remove_dir_all(path).map_err(|error| files::write_error(path, &error));
+        }
+        files::remove(path)
+    }
+}
+
+/// A state folder, which one process has to itself.
+#[derive(Clone, Debug)]
 pub struct Store {
     folder: PathBuf,
-    _lock: Option<File>,
+    disk: Arc<dyn Disk>,
 }
 
 impl Store {
@@ -48,7 +85,19 @@ impl Store {
                 fs::remove_file(entry.path()).map_err(unwritable)?;
             }
         }
-        Ok(Self { folder: folder.to_owned(), _lock: lock })
+        Ok(Self { folder: folder.to_owned(), disk: Arc::new(FileSystem { _lock: lock }) })
+    }
+
+    /// The whole of another `disk`.
+    #[doc(hidden)]
+    pub fn on(disk: Arc<dyn Disk>) -> Self {
+        Self { folder: PathBuf::new(), disk }
+    }
+
+    /// A folder within this one, under the same lock. It is made by the first write.
+    #[must_use]
+    pub fn within(&self, folder: &str) -> Self {
+        Self { folder: self.path(folder), disk: self.disk.clone() }
     }
 
     /// Where a file of the folder lies.
@@ -64,31 +113,58 @@ impl Store {
 
     /// The checkpoint, if there is one. A damaged one is an error.
     pub fn load<T: DeserializeOwned>(&self) -> Result<Option<T>> {
-        let path = self.path(FILE);
-        if matches!(path.try_exists(), Ok(false)) {
-            return Ok(None);
-        }
-        let bytes = files::read_bytes(&path, LARGEST_FILE)?;
-        let damaged = || self.refusal("the checkpoint is damaged or cut short", "restore it");
+        self.unseal(FILE, "the checkpoint", |cause, remedy| self.refusal(cause, remedy))
+    }
+
+    /// As [`Self::load`], for another `file`, which `--fresh` leaves alone.
+    pub fn load_from<T: DeserializeOwned>(&self, file: &str) -> Result<Option<T>> {
+        self.unseal(file, "it", |cause, remedy| Error::input(cause).in_file(self.path(file)).remedy(remedy))
+    }
+
+    fn unseal<T: DeserializeOwned>(
+        &self,
+        file: &str,
+        what: &str,
+        refusal: impl Fn(&str, &str) -> Error,
+    ) -> Result<Option<T>> {
+        let Some(bytes) = self.read(file)? else { return Ok(None) };
+        let damaged = || refusal(&format!("{what} is damaged or cut short"), "restore it");
         let (seal, state) = bytes.split_at(bytes.iter().position(|&b| b == b'\n').ok_or_else(damaged)? + 1);
         let seal: Seal = serde_json::from_slice(seal).map_err(|_| damaged())?;
-        files::check_format(seal.format, FORMAT).map_err(|error| error.in_file(&path))?;
+        files::check_format(seal.format, FORMAT).map_err(|error| error.in_file(self.path(file)))?;
         if seal.sha256 != digest(state) {
             return Err(damaged());
         }
         serde_json::from_slice(state).map_err(|error| {
-            self.refusal(
-                &format!("the checkpoint is of another kind: {error}"),
-                "give each party its own folder",
-            )
+            refusal(&format!("{what} is of another kind: {error}"), "give each party its own folder")
         })
     }
 
     /// Replaces the checkpoint, atomically and durably. Only its owner may read it.
     pub fn save(&self, state: &impl Serialize) -> Result<()> {
+        self.save_as(FILE, state)
+    }
+
+    /// As [`Self::save`], for another `file`.
+    pub fn save_as(&self, file: &str, state: &impl Serialize) -> Result<()> {
         let state = json_line(state)?;
         let seal = json_line(&Seal { format: FORMAT.into(), sha256: digest(&state) })?;
-        files::write_private(&self.path(FILE), [seal, state].concat())
+        self.write_private(file, [seal, state].concat())
+    }
+
+    /// The bytes of a file of the folder, if it is there.
+    pub fn read(&self, file: &str) -> Result<Option<Vec<u8>>> {
+        self.disk.read(&self.path(file))
+    }
+
+    /// Replaces a file of the folder, atomically and durably.
+    pub fn write(&self, file: &str, contents: impl AsRef<[u8]>) -> Result<()> {
+        self.disk.write(&self.path(file), contents.as_ref(), false)
+    }
+
+    /// As [`Self::write`], for a file that only its owner may read.
+    pub fn write_private(&self, file: &str, contents: impl AsRef<[u8]>) -> Result<()> {
+        self.disk.write(&self.path(file), contents.as_ref(), true)
     }
 
     /// Deletes the checkpoint.
@@ -96,9 +172,9 @@ impl Store {
         self.remove(FILE)
     }
 
-    /// Deletes a file of the folder, if it is there.
+    /// Deletes a file or a folder within this one, if it is there.
     pub fn remove(&self, file: &str) -> Result<()> {
-        files::remove(&self.path(file))
+        self.disk.remove(&self.path(file))
     }
 
     /// The error for a checkpoint that cannot be used, with what would make it usable.
@@ -111,6 +187,12 @@ impl Store {
 /// A digest of `value`, by which a checkpoint knows what it was made from.
 pub fn fingerprint(value: &impl Serialize) -> Result<String> {
     Ok(digest(&json_line(value)?))
+}
+
+/// The present time as stored files state it: RFC 3339, in UTC, to the second.
+pub fn timestamp() -> String {
+    let now = OffsetDateTime::now_utc();
+    now.replace_nanosecond(0).unwrap_or(now).format(&Rfc3339).unwrap_or_default()
 }
 
 /// Where folders cannot be locked, as on some network file systems, the run goes on without.

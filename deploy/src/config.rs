@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use gridshape_common::{Error, MOST_STARTS, Privacy, Result, files};
+use gridshape_coordinator::Plan;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use toml::Spanned;
@@ -30,7 +31,7 @@ pub struct CoordinatorConfig {
     pub listen: SocketAddr,
     /// What it may see.
     pub privacy: Privacy,
-    /// How many starts a run tries.
+    /// How many starts a run tries; [`Plan::RACE`] if the file does not say.
     pub starts: u32,
     /// The seed of the starts after the first.
     pub seed: u64,
@@ -45,7 +46,7 @@ impl CoordinatorConfig {
             _format: u64,
             listen: Spanned<String>,
             privacy: Spanned<String>,
-            starts: Spanned<i64>,
+            starts: Option<Spanned<i64>>,
             seed: u64,
         }
         let file = ConfigFile::open(path)?;
@@ -53,7 +54,7 @@ impl CoordinatorConfig {
         Ok(Self {
             listen: file.value(&keys.listen, |text| address::listen(text))?,
             privacy: file.value(&keys.privacy, |text| text.parse())?,
-            starts: file.value(&keys.starts, |count| starts(&count.to_string()))?,
+            starts: keys.starts.map_or(Ok(Plan::RACE), |n| file.value(&n, |n| starts(&n.to_string())))?,
             seed: keys.seed,
         })
     }
@@ -64,7 +65,10 @@ impl CoordinatorConfig {
             format!("format = {FORMAT}"),
             format!("listen = \"{listen}\"  # 0.0.0.0 is every interface; --listen overrides it"),
             format!("privacy = \"{privacy}\"  # masked or sealed"),
-            format!("starts = {starts}"),
+            match *starts {
+                Plan::RACE => "# starts = 16  # left out, a few starts race where that is cheap".to_owned(),
+                _ => format!("starts = {starts}"),
+            },
             format!("seed = {seed}\n"),
         ];
         files::write(path, lines.join("\n"))
@@ -153,7 +157,7 @@ mod tests {
             ("\"sealed\"", "\"secret\"", ":3:11: the privacy levels are"),
             ("starts = 3", "starts = 0", ":4:10: starts must be from 1"),
             ("seed", "sede", ":5:1: unknown key `sede`"),
-            ("starts = 3", "", ".toml: missing key `starts`"),
+            ("seed", "# seed", ".toml: missing key `seed`"),
         ] {
             files::write(&path, text.replace(old, new)).unwrap();
             let message = CoordinatorConfig::read(&path).unwrap_err().to_string();

@@ -5,10 +5,12 @@
 //! | `coordinator` | `study.toml` without limits or prices, `coordinator.toml`, `removed.json` |
 //! | `sites/NAME` | `site.toml` without the network, `agent.toml` |
 //! | `observer` | `observer.toml` |
+//! | `submitter` | `submitter.toml` |
 
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
+use gridshape_agent::client::Agent;
 use gridshape_common::identity::{CERTIFICATE_FILE, Identity, REMOVED_FILE, Removed, Role};
 use gridshape_common::{Error, Privacy, Result, files};
 use gridshape_study::{AnyStudy, SiteFile};
@@ -20,15 +22,41 @@ pub const AUTHORITY: &str = "authority";
 pub const COORDINATOR: &str = "coordinator";
 pub const SITES: &str = "sites";
 pub const OBSERVER: &str = "observer";
+pub const SUBMITTER: &str = "submitter";
 
 pub const STUDY_FILE: &str = "study.toml";
 pub const COORDINATOR_FILE: &str = "coordinator.toml";
 pub const SITE_FILE: &str = "site.toml";
 pub const AGENT_FILE: &str = "agent.toml";
 pub const OBSERVER_FILE: &str = "observer.toml";
+pub const SUBMITTER_FILE: &str = "submitter.toml";
 
 /// A party warns for this long before its certificate expires: time enough to reach the authority.
 const RENEWAL_NOTICE_DAYS: i64 = 30;
+
+/// What `gridshape coordinator --serve` runs from: the coordinator's folder, whose study it does not need.
+#[non_exhaustive]
+pub struct ServiceFolder {
+    /// How it listens, and how a run solves unless its submitter says otherwise.
+    pub config: CoordinatorConfig,
+    /// Its key and certificate.
+    pub identity: Identity,
+    /// The list of removed certificates.
+    pub removed: PathBuf,
+}
+
+impl ServiceFolder {
+    /// Reads and checks the folder.
+    pub fn read(folder: &Path) -> Result<Self> {
+        let path = marker(folder, COORDINATOR_FILE, "a coordinator's", "DIR/coordinator")?;
+        let config = CoordinatorConfig::read(&path)?;
+        check_masked(config.privacy).map_err(|e| e.in_file(path))?;
+        let identity = identity_of(folder, &Role::Coordinator)?;
+        let removed = folder.join(REMOVED_FILE);
+        Removed::read(&removed)?.check(identity.certificate()).map_err(|e| e.in_file(&removed))?;
+        Ok(Self { config, identity, removed })
+    }
+}
 
 /// What `gridshape coordinator` runs from.
 #[non_exhaustive]
@@ -46,18 +74,10 @@ pub struct CoordinatorFolder {
 impl CoordinatorFolder {
     /// Reads and checks the folder.
     pub fn read(folder: &Path) -> Result<Self> {
-        let path = marker(folder, COORDINATOR_FILE, "a coordinator's", "DIR/coordinator")?;
-        let config = CoordinatorConfig::read(&path)?;
-        let identity = identity_of(folder, &Role::Coordinator)?;
-        let removed = folder.join(REMOVED_FILE);
-        Removed::read(&removed)?.check(identity.certificate()).map_err(|e| e.in_file(&removed))?;
+        let ServiceFolder { config, identity, removed } = ServiceFolder::read(folder)?;
         let study = AnyStudy::read(&folder.join(STUDY_FILE))?;
-        if study.private() != study.public().private() {
-            return Err(Error::input("it holds sites' private data, which a coordinator would not use")
-                .in_file(folder.join(STUDY_FILE))
-                .remedy("move limits, prices, noise and privacy demands into each site's own site.toml"));
-        }
-        check_level(config.privacy, &study).map_err(|e| e.in_file(path))?;
+        check_public(&study).map_err(|e| e.in_file(folder.join(STUDY_FILE)))?;
+        check_level(config.privacy, &study).map_err(|e| e.in_file(folder.join(COORDINATOR_FILE)))?;
         Ok(Self { study, config, identity, removed })
     }
 
@@ -99,6 +119,33 @@ impl SiteFolder {
         Ok(Self { site, coordinator, identity })
     }
 
+    /// The site as it was read.
+    pub fn agent(&self) -> Agent {
+        self.agent_of(self.site.clone())
+    }
+
+    /// The site as its file in `folder` has it now.
+    pub fn agent_now(&self, folder: &Path) -> Result<Agent> {
+        let site = SiteFile::read(&folder.join(SITE_FILE))?;
+        if site.place.name != self.site.place.name {
+            return Err(Error::input(format!("the name is no longer that of {}", self.identity.role()))
+                .in_file(folder.join(SITE_FILE))
+                .remedy("put the name back; another name needs another certificate"));
+        }
+        Ok(self.agent_of(site))
+    }
+
+    fn agent_of(
+        &self,
+        SiteFile { frequency_hz, base_mva, place, rating, mut private, .. }: SiteFile,
+    ) -> Agent {
+        private.min_privacy = private.min_privacy.max(Some(Privacy::Masked));
+        let mut agent =
+            Agent::new(place.name, place.bus, frequency_hz, base_mva, private, self.identity.clone());
+        agent.rating = rating;
+        agent
+    }
+
     /// The part that a site writes itself.
     pub(crate) fn read_uncertified(folder: &Path) -> Result<(SiteFile, Url)> {
         let site = SiteFile::read(&marker(folder, SITE_FILE, "a site's", "DIR/sites/NAME")?)?;
@@ -112,7 +159,7 @@ impl SiteFolder {
     }
 }
 
-/// What `gridshape status` runs from: an observer's folder, a site's or the coordinator's own.
+/// What `gridshape status` runs from: an observer's folder, a submitter's, a site's or the coordinator's own.
 #[non_exhaustive]
 pub struct ObserverFolder {
     /// Where it dials.
@@ -126,27 +173,44 @@ impl ObserverFolder {
     pub fn read(folder: &Path) -> Result<Self> {
         let coordinator = if folder.join(COORDINATOR_FILE).exists() {
             dial_locally(CoordinatorConfig::read(&folder.join(COORDINATOR_FILE))?.listen)
-        } else if folder.join(AGENT_FILE).exists() {
-            read_url(&folder.join(AGENT_FILE))?
+        } else if let Some(path) =
+            [AGENT_FILE, SUBMITTER_FILE].map(|f| folder.join(f)).iter().find(|p| p.exists())
+        {
+            read_url(path)?
         } else {
-            read_url(&marker(folder, OBSERVER_FILE, "an observer's", "DIR/observer")?)?
+            read_url(&marker(folder, OBSERVER_FILE, "an observer's", "DIR/observer or DIR/submitter")?)?
         };
         Ok(Self { coordinator, identity: Identity::read(folder)? })
     }
 
     pub(crate) fn write(&self, folder: &Path) -> Result<()> {
-        write_url(&folder.join(OBSERVER_FILE), &self.coordinator)?;
+        let file = if *self.identity.role() == Role::Submitter { SUBMITTER_FILE } else { OBSERVER_FILE };
+        write_url(&folder.join(file), &self.coordinator)?;
         self.identity.write(folder)
     }
 }
 
+/// Refuses a study that holds what only its sites may know.
+pub fn check_public(study: &AnyStudy) -> Result<()> {
+    if study.private() == study.public().private() {
+        return Ok(());
+    }
+    Err(Error::input("it holds sites' private data, which a coordinator would not use")
+        .remedy("move limits, prices, noise and privacy demands into each site's own site.toml"))
+}
+
+fn check_masked(privacy: Privacy) -> Result<()> {
+    if privacy >= Privacy::Masked {
+        return Ok(());
+    }
+    Err(Error::input("`plain` shows every site's every message, so no deployment runs it")
+        .remedy("use `masked`, which gives the same result, or `sealed`"))
+}
+
 /// Refuses a privacy level that a deployment of `study` cannot run at.
 pub fn check_level(privacy: Privacy, study: &AnyStudy) -> Result<()> {
+    check_masked(privacy)?;
     match privacy {
-        Privacy::Plain => {
-            Err(Error::input("`plain` shows every site's every message, so no deployment runs it")
-                .remedy("use `masked`, which gives the same result, or `sealed`"))
-        }
         Privacy::Sealed if matches!(study, AnyStudy::Detailed(_)) => Err(Error::input(
             "a detailed study cannot be sealed: its peaks are no sums, so the coordinator needs each site's settings",
         )

@@ -5,10 +5,10 @@ use std::path::Path;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
+use gridshape_common::identity::{AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE, REMOVED_FILE};
 use gridshape_common::{Result, files};
 
-use crate::folder::COORDINATOR;
-use crate::staging::Staging;
+use crate::folder::{AGENT_FILE, COORDINATOR, COORDINATOR_FILE, SITE_FILE, STUDY_FILE};
 use crate::workload::{IMAGE_USER, MOUNT, Workload, yaml};
 
 pub const FOLDER: &str = "kubernetes";
@@ -17,28 +17,40 @@ pub const FOLDER: &str = "kubernetes";
 const LARGEST_SECRET: u64 = files::MIB;
 /// Where the volume for checkpoints and results is mounted, since a Secret is read-only.
 const STATE: &str = "/state";
+const JOB: &str = "spec:
+  backoffLimit: 6
+  podReplacementPolicy: Failed
+  podFailurePolicy:
+    rules:
+      - action: Ignore
+        onPodConditions: [{ type: DisruptionTarget, status: 'True' }]
+      # Bad input and a verdict are final. After any other end a new pod resumes.
+      - action: FailJob
+        onExitCodes: { containerName: gridshape, operator: In, values: [2, 3] }
+";
 
-pub fn write(staging: &Staging, workloads: &[Workload], image: &str) -> Result<()> {
-    let folder = staging.folder(FOLDER)?;
+/// Writes into `folder` the manifests of the parties whose own folders are in `root`.
+pub fn write(root: &Path, folder: &Path, workloads: &[Workload], image: &str) -> Result<()> {
     for workload in workloads {
-        let contents = read_files(&staging.path().join(&workload.folder))?;
+        let contents = read_files(&root.join(&workload.folder), workload.serves)?;
         if contents.values().map(|bytes| bytes.len() as u64).sum::<u64>() > LARGEST_SECRET {
             let folder = &workload.folder;
             tracing::warn!("{folder} is too large for a Kubernetes Secret; mount it from a volume there");
         }
-        let mut documents = vec![secret(workload, &contents), claim(workload), job(workload, image)];
+        let mut documents = vec![secret(workload, &contents), claim(workload), process(workload, image)];
         documents.extend(workload.is_coordinator().then(|| service(workload)));
         files::write_private(&folder.join(format!("{}.yaml", workload.name)), documents.join("---\n"))?;
     }
     Ok(())
 }
 
-fn read_files(folder: &Path) -> Result<BTreeMap<String, Vec<u8>>> {
-    let read = |entry: std::fs::DirEntry| {
-        Ok((entry.file_name().to_string_lossy().into_owned(), std::fs::read(entry.path())?))
-    };
-    let contents = folder.read_dir().and_then(|entries| entries.map(|entry| read(entry?)).collect());
-    contents.map_err(|e| files::write_error(folder, &e))
+/// What a party reads from its folder, and none of what it writes there. A service needs no study.
+fn read_files(folder: &Path, serves: bool) -> Result<BTreeMap<String, Vec<u8>>> {
+    let own =
+        [AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE, REMOVED_FILE, COORDINATOR_FILE, SITE_FILE, AGENT_FILE];
+    let names =
+        own.into_iter().chain((!serves).then_some(STUDY_FILE)).filter(|name| folder.join(name).exists());
+    names.map(|name| Ok((name.to_owned(), files::read_bytes(&folder.join(name), u32::MAX.into())?))).collect()
 }
 
 fn labels(workload: &Workload) -> String {
@@ -68,30 +80,27 @@ fn service(workload: &Workload) -> String {
         + &format!("spec:\n  selector: {labels}\n  ports:\n    - {{ name: tls, port: {port} }}\n")
 }
 
-fn job(workload: &Workload, image: &str) -> String {
+/// A Job for one run, and a Deployment for a service. Two pods must never share one checkpoint.
+fn process(workload: &Workload, image: &str) -> String {
     let (name, labels, image) = (&workload.name, labels(workload), yaml(image));
     let mut arguments = workload.arguments(&format!("gridshape-{COORDINATOR}"));
     arguments.extend(["--state", STATE].map(String::from));
     let arguments = yaml(arguments);
     let serving = if workload.is_coordinator() { serving(workload) } else { String::new() };
-    header("batch/v1", "Job", workload)
-        + &format!(
-            "spec:
-  backoffLimit: 6
-  # Two pods must never share one checkpoint.
-  podReplacementPolicy: Failed
-  podFailurePolicy:
-    rules:
-      - action: Ignore
-        onPodConditions: [{{ type: DisruptionTarget, status: 'True' }}]
-      # Only bad input is final. After any other end a new pod resumes, or repeats a finished run's verdict.
-      - action: FailJob
-        onExitCodes: {{ containerName: gridshape, operator: In, values: [2] }}
-  template:
+    let (head, restart) = if workload.serves {
+        let spec = format!(
+            "  replicas: 1\n  strategy: {{ type: Recreate }}\n  selector:\n    matchLabels: {labels}\n"
+        );
+        (header("apps/v1", "Deployment", workload) + "spec:\n" + &spec, "Always")
+    } else {
+        (header("batch/v1", "Job", workload) + JOB, "Never")
+    };
+    head + &format!(
+        "  template:
     metadata:
       labels: {labels}
     spec:
-      restartPolicy: Never
+      restartPolicy: {restart}
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext:
@@ -121,7 +130,7 @@ fn job(workload: &Workload, image: &str) -> String {
             readOnlyRootFilesystem: true
             capabilities: {{ drop: [ALL] }}
 {serving}"
-        )
+    )
 }
 
 /// The coordinator's port and probes. It may take an hour to start: a large sealed run first solves alone.

@@ -5,16 +5,17 @@ use std::path::Path;
 
 use gridshape_common::identity::{Role, Validity};
 use gridshape_common::{Privacy, Result};
+use gridshape_coordinator::Plan;
 use gridshape_study::{AnyStudy, SiteFile};
 
 use crate::address::{DEFAULT_PORT, Url};
 use crate::authority::Register;
 use crate::config::CoordinatorConfig;
 use crate::folder::{
-    self, AUTHORITY, COORDINATOR, CoordinatorFolder, OBSERVER, ObserverFolder, SITES, SiteFolder,
+    self, AUTHORITY, COORDINATOR, CoordinatorFolder, OBSERVER, ObserverFolder, SITES, SUBMITTER, SiteFolder,
 };
 use crate::staging::Staging;
-use crate::{compose, kubernetes, workload};
+use crate::{manifests, site, workload};
 
 /// What an operator chooses about a deployment.
 #[derive(Clone, Debug)]
@@ -26,7 +27,7 @@ pub struct Options {
     pub port: u16,
     /// What the coordinator may see.
     pub privacy: Privacy,
-    /// How many starts a run tries.
+    /// How many starts a run tries, or [`Plan::RACE`].
     pub starts: u32,
     /// The seed of the starts after the first.
     pub seed: u64,
@@ -42,7 +43,7 @@ impl Default for Options {
             hosts: Vec::new(),
             port: DEFAULT_PORT,
             privacy: Privacy::default(),
-            starts: 1,
+            starts: Plan::RACE,
             seed: 0,
             without_sites: false,
             image: workload::DEFAULT_IMAGE.to_owned(),
@@ -70,9 +71,8 @@ pub fn provision(study: &AnyStudy, out: &Path, options: &Options) -> Result<Prov
     write_operator(options, study, &register, &staging)?;
     if !options.without_sites {
         write_sites(options, study, &register, &staging)?;
-        let workloads = workload::of(study.sites(), options.port);
-        compose::write(staging.path(), &workloads, &options.image, register.trust())?;
-        kubernetes::write(&staging, &workloads, &options.image)?;
+        let sites = study.sites();
+        manifests::write(staging.path(), sites, sites.len(), options.port, &options.image, register.trust())?;
     }
     staging.commit()?;
     Ok(Provisioned { url: options.url(), authority: register.trust().fingerprint() })
@@ -96,14 +96,24 @@ impl Options {
 fn write_operator(options: &Options, study: &AnyStudy, register: &Register, staging: &Staging) -> Result<()> {
     let identity = register.issue(Role::Coordinator, &options.hosts, Validity::PARTY_DAYS)?;
     CoordinatorFolder::write(&staging.folder(COORDINATOR)?, study, &options.config(), &identity)?;
-    let identity = register.issue(Role::Observer, &[], Validity::PARTY_DAYS)?;
-    ObserverFolder { coordinator: options.url(), identity }.write(&staging.folder(OBSERVER)?)
+    for (role, folder) in [(Role::Observer, OBSERVER), (Role::Submitter, SUBMITTER)] {
+        let identity = register.issue(role, &[], Validity::PARTY_DAYS)?;
+        ObserverFolder { coordinator: options.url(), identity }.write(&staging.folder(folder)?)?;
+    }
+    Ok(())
 }
 
 fn write_sites(options: &Options, study: &AnyStudy, register: &Register, staging: &Staging) -> Result<()> {
     staging.folder(SITES)?;
-    for (place, private) in study.sites().iter().zip(study.private()) {
-        let site = SiteFile::new(study.base(), place.clone(), private.clone());
+    let model = study.model();
+    for (index, (place, private)) in study.sites().iter().zip(study.private()).enumerate() {
+        let mut site =
+            SiteFile::new(study.base(), place.clone(), site::demanding(private.clone(), options.privacy));
+        // A lone site has nobody to share masks with.
+        site.private.bound_masks = study.sites().len() > 1;
+        if matches!(study, AnyStudy::Detailed(_)) {
+            site.rating = model.public_terms(index).code.map(|code| code.rating);
+        }
         let identity = register.issue(Role::Site(place.name.clone()), &[], Validity::PARTY_DAYS)?;
         let folder = staging.folder(Path::new(SITES).join(&place.name))?;
         SiteFolder { site, coordinator: options.url(), identity }.write(&folder)?;

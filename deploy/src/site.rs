@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use gridshape_agent::Private;
 use gridshape_common::identity::{AUTHORITY_FILE, Certificate, Identity, KEY_FILE, Key, Role, Trust};
-use gridshape_common::{Error, Result, files};
+use gridshape_common::{Error, Privacy, Result, files};
 use gridshape_study::SiteFile;
 
 use crate::address::Url;
@@ -25,9 +26,17 @@ const PRIVATE_KEYS: &str = r#"
 # limits.min_net_damping = 0.2
 # price.inertia = 0.01
 # price.damping = 0.3
-# min_privacy = "sealed"
+# min_peers = 2
 # noise = { epsilon = 4.0, delta = 1e-5 }
 "#;
+
+/// `private`, with the demands of a new site file: bound masks, and no lower level than `privacy`.
+pub fn demanding(mut private: Private, privacy: Privacy) -> Private {
+    // Every deployed agent demands masks.
+    private.min_privacy = private.min_privacy.max(Some(privacy).filter(|&level| level > Privacy::Masked));
+    private.bound_masks = true;
+    private
+}
 
 /// Writes a site's new folder, and returns the path of the file into which its limits and prices go.
 pub fn init(folder: &Path, site: SiteFile, coordinator: &Url) -> Result<PathBuf> {

@@ -79,7 +79,7 @@ impl Staging {
     }
 }
 
-fn private_folder() -> DirBuilder {
+pub fn private_folder() -> DirBuilder {
     let mut builder = DirBuilder::new();
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);

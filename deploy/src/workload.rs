@@ -22,6 +22,8 @@ pub struct Workload {
     pub folder: String,
     /// The port on which the coordinator serves and a site dials.
     pub port: u16,
+    /// Whether it stays up for run after run.
+    pub serves: bool,
 }
 
 impl Workload {
@@ -35,7 +37,9 @@ impl Workload {
             true => ("coordinator", "--listen", format!("0.0.0.0:{}", self.port)),
             false => ("agent", "--coordinator", format!("https://{host}:{}", self.port)),
         };
-        vec![command.into(), MOUNT.into(), flag.into(), address]
+        let mut arguments = vec![command.into(), MOUNT.into(), flag.into(), address];
+        arguments.extend(self.serves.then(|| "--serve".to_owned()));
+        arguments
     }
 
     /// A command in the coordinator's container that succeeds while it serves.
@@ -46,12 +50,13 @@ impl Workload {
 }
 
 /// The coordinator, then every site.
-pub fn of(sites: &[Place], port: u16) -> Vec<Workload> {
-    let coordinator = Workload { name: COORDINATOR.into(), folder: COORDINATOR.into(), port };
+pub fn of(sites: &[Place], port: u16, serves: bool) -> Vec<Workload> {
+    let coordinator = Workload { name: COORDINATOR.into(), folder: COORDINATOR.into(), port, serves };
     let site = |(index, place): (usize, &Place)| Workload {
         name: label(&place.name, index + 1),
         folder: format!("{SITES}/{}", place.name),
         port,
+        serves,
     };
     std::iter::once(coordinator).chain(sites.iter().enumerate().map(site)).collect()
 }

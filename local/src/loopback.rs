@@ -43,21 +43,14 @@ pub struct Finished {
 /// Each agent's index and final settings.
 type Agents = JoinSet<Result<(usize, Option<Settings>)>>;
 
-/// Runs `solver`, which is new and of this study and plan, with sites that act on `positions`.
-pub fn run(
-    study: impl Into<AnyStudy>,
-    plan: &Plan,
-    solver: Solver,
-    positions: &[Position],
-    options: Options<'_>,
-) -> Result<Finished> {
-    run_from(&study.into(), plan, solver, positions, &[], options)
-}
+/// So many agents share a thread before another is worth waking.
+const AGENTS_TO_A_THREAD: usize = 8;
 
-/// As [`run`], with the settings that each site has `in_force`, or none.
+/// Runs `solver`, which is new and of this study and plan, with sites that act on `positions` and have the settings
+/// `in_force`, or none.
 ///
-/// It blocks. The coordinator has the calling thread to itself, so that a round passes between no two threads
-/// on its side, and the agents share one thread for each core.
+/// It blocks. The coordinator has the calling thread to itself, and each agent stays on one thread with its
+/// connection, so a message passes between no two threads on either side.
 pub fn run_from(
     study: &AnyStudy,
     plan: &Plan,
@@ -70,8 +63,11 @@ pub fn run_from(
         let allocation = outcome.allocation.clone();
         return Ok(Finished { allocation, settings: None, bytes_per_agent: 0 });
     }
-    let (home, workers) =
-        (runtime(&mut Builder::new_current_thread())?, runtime(&mut Builder::new_multi_thread())?);
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let threads = positions.len().div_ceil(AGENTS_TO_A_THREAD).min(cores);
+    let workers = (0..threads).map(|_| runtime(Builder::new_multi_thread().worker_threads(1)));
+    let (workers, home) =
+        (workers.collect::<Result<Vec<_>>>()?, runtime(&mut Builder::new_current_thread())?);
     home.block_on(async {
         let authority = Arc::new(Authority::generate()?);
         let listener =
@@ -81,7 +77,7 @@ pub fn run_from(
             let mut agent = agent(study, site, &authority)?;
             agent.in_force = in_force.get(site).copied();
             let agent = attend(agent, site, position, listener.address().port());
-            agents.spawn_on(agent, workers.handle());
+            agents.spawn_on(agent, workers[site % threads].handle());
         }
         let run = Run::in_memory(study.model(), plan, solver);
         let mut settings = vec![None; positions.len()];

@@ -16,6 +16,12 @@ pub const DESCRIPTORS: &[u8] = tonic::include_file_descriptor_set!("descriptors"
 /// The version that an agent states in its `Hello`.
 pub const VERSION: u32 = 1;
 
+/// What this release knows within that version; see `Hello.revision`.
+pub const REVISION: u32 = 1;
+
+/// A file travels in pieces of this many bytes, which every gRPC library accepts.
+pub const PIECE: usize = 1 << 20;
+
 /// No message may be longer, in bytes.
 pub const LARGEST_MESSAGE: usize = 16 << 20;
 

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use gridshape_agent::client::Dialer;
 use gridshape_common::store::Store;
 use gridshape_common::{Error, Result};
+use gridshape_deploy::{ObserverFolder, address::Url};
 use tokio::runtime::{Builder, Runtime};
 
 #[derive(clap::Args)]
@@ -14,7 +16,7 @@ pub struct State {
     /// Write the checkpoint and the result here, not into the party's own folder
     #[arg(long, value_name = "DIR")]
     state: Option<PathBuf>,
-    /// Discard the checkpoint of any earlier run, finished or not
+    /// Discard the checkpoint of any earlier run. The settings in force stay
     #[arg(long)]
     fresh: bool,
 }
@@ -27,6 +29,13 @@ impl State {
         }
         Ok(store)
     }
+}
+
+/// The way to the coordinator for whoever has this `folder`, at `url` if that is given.
+pub fn dialer(folder: &Path, url: Option<Url>) -> Result<Dialer> {
+    let folder = ObserverFolder::read(folder)?;
+    let url = url.unwrap_or(folder.coordinator);
+    Dialer::new(&url.host, url.port, &folder.identity)
 }
 
 /// A length of time, for clap.

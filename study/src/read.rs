@@ -13,8 +13,8 @@ use crate::{Format, SiteFile, UNUSED_TURBINE_TIME, check};
 
 pub const BASE_KEYS: [&str; 3] = ["format", "frequency_hz", "base_mva"];
 const STUDY_KEYS: [&str; 5] = ["name", "spec", "site", "generator", "network"];
-pub const SITE_KEYS: [&str; 8] =
-    ["name", "bus", "operator", "limits", "price", "noise", "min_privacy", "min_peers"];
+pub const SITE_KEYS: [&str; 9] =
+    ["name", "bus", "operator", "limits", "price", "noise", "min_privacy", "min_peers", "bound_masks"];
 
 /// The public and the private parts of a study file.
 pub fn study(document: &Document) -> Result<(Grid, Vec<Private>)> {
@@ -114,6 +114,7 @@ pub fn site(table: Table, base: Base, format: Format) -> Result<(Place, Private)
     private.min_privacy = table.optional("min_privacy", level)?;
     private.min_peers =
         table.optional("min_peers", Value::whole)?.map(|n| u32::try_from(n).unwrap_or(u32::MAX));
+    private.bound_masks = table.optional("bound_masks", Value::flag)?.unwrap_or(false);
     Ok((place, private))
 }
 

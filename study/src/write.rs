@@ -117,6 +117,7 @@ pub fn private(private: &Private, base: Base) -> Vec<String> {
     lines.extend(private.noise.as_ref().map(noise));
     lines.extend(private.min_privacy.map(|level| format!("min_privacy = \"{level}\"")));
     lines.extend(private.min_peers.map(|peers| format!("min_peers = {peers}")));
+    lines.extend(private.bound_masks.then(|| "bound_masks = true".to_owned()));
     lines
 }
 

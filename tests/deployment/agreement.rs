@@ -88,16 +88,16 @@ fn no_term_is_bare_and_no_mask_is_used_again_after_a_restart() {
     all_exit(&mut agents, 0);
     rig.assert_settings(&rig.solved("--privacy plain"));
 
-    let (mut seen, mut first_rounds) = (HashSet::new(), 0);
+    let (mut seen, mut numbers, mut repeats) = (HashSet::new(), HashSet::new(), 0);
     for entry in Transcript::read(&rig.path("seen.jsonl")).unwrap().entries {
         let Entry::Round(round) = entry else { continue };
-        first_rounds += usize::from(round.number == 0);
+        repeats += usize::from(!numbers.insert(round.number));
         for term in round.received.iter().flatten().flat_map(|answer| sums::terms(&answer.sums)) {
             // Bare terms are below 2⁹⁰, which one masked term in 2³⁷ is.
             assert!(term.unsigned_abs() > 1 << 90 && seen.insert(term), "round {}", round.number);
         }
     }
-    assert!(first_rounds >= 3, "{first_rounds}");
+    assert!(repeats >= 4, "{repeats}");
 }
 
 #[test]

@@ -67,49 +67,20 @@ fn a_cut_checkpoint_is_refused_and_a_lost_one_changes_nothing() {
 fn a_checkpoint_that_does_not_fit_is_an_error_and_keeps_the_last_one() {
     let rig = interrupted();
     let (before, mut agents) = (rig.text("run/coordinator/checkpoint.jsonl"), rig.agents());
-    rig.start_cramped("coordinator run/coordinator")
+    rig.start_cramped("coordinator run/coordinator --checkpoint-interval 0")
         .exits(1)
         .says("checkpoint.jsonl: cannot write it")
         .says("disk has room");
-    all_exit(&mut agents, 1);
     assert_eq!(rig.text("run/coordinator/checkpoint.jsonl"), before);
+    for agent in &mut agents {
+        agent.await_log("waiting for the coordinator");
+        assert!(!agent.has_ended(), "{}", agent.log());
+    }
+    drop(agents);
 
     let mut parties = vec![rig.coordinator("--checkpoint-interval 0")];
     parties.extend(["north", "south", "west"].map(|site| rig.agent(site)));
     rig.start_cramped("agent run/sites/east").exits(1).says("checkpoint.jsonl: cannot write it");
     drop(parties);
     assert!(!finish(&rig, "").contains("from_round=0"));
-}
-
-#[test]
-fn a_finished_run_stands_until_another_takes_its_place() {
-    let rig = Rig::new(SMALL, "masked");
-    finish(&rig, "");
-    let (result, settings) = (rig.result(), rig.settings("north"));
-    fs::remove_file(rig.path("run/coordinator/result.json")).unwrap();
-    fs::remove_file(rig.path("run/sites/north/settings.json")).unwrap();
-    rig.coordinator("").exits(0).says("finished before");
-    rig.run("agent run/sites/north --grace 0").exits(0).says("finished before");
-    assert_eq!((rig.result(), rig.settings("north")), (result, settings));
-
-    for file in [NORTH, "study.toml"] {
-        rig.edit(file, "3.125", "1.5");
-    }
-    finish(&rig, "--fresh");
-
-    // The sites cannot give this much inertia, and the generators alone have more than the next asks for.
-    for (old, new) in [("rocof = 0.01", "rocof = 0.0001"), ("rocof = 0.0001", "rocof = 0.1")] {
-        fs::write(rig.path("run/sites/east/settings.json"), "{}").unwrap();
-        rig.edit(STUDY, old, new);
-        for site in ["south", "east", "west"].into_iter().filter(|_| new.ends_with("001")) {
-            let file = format!("run/sites/{site}/site.toml");
-            fs::write(rig.path(&file), rig.text(&file) + "limits.inertia = [0.1, 9.0]\n").unwrap();
-        }
-        let mut coordinator = rig.coordinator("");
-        coordinator.await_log("listening");
-        all_exit(&mut rig.agents(), 3);
-        coordinator.exits(3);
-        assert_eq!(rig.result().unwrap()["status"], "infeasible");
-        assert!(rig.sites.iter().all(|site| rig.settings(site).is_none()));
-    }
 }

@@ -7,7 +7,7 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use serde_json::Value;
 
-use super::rig::{Rig, SMALL};
+use super::rig::{Rig, SMALL, detailed};
 use crate::process::{Party, all_exit, wait_for};
 
 const OPTIONS: &str = "--checkpoint-interval 0.02";
@@ -93,12 +93,25 @@ impl Trial {
         victims.iter().for_each(|&victim| parties[victim].kill());
         let handed_over = rig.sites.iter().any(|site| rig.settings(site).is_some());
         assert!(!handed_over || rig.result().is_some(), "a site has settings before there is a result");
+        // A party that has seen the run to its end would now wait for a new one.
+        let state = |party: usize| match rig.sites.get(party) {
+            Some(site) => (
+                rig.text(&format!("run/sites/{site}/checkpoint.jsonl")),
+                ["\"commit\":{", "\"unreleased\":false"],
+            ),
+            None => (rig.text("run/coordinator/checkpoint.jsonl"), ["\"decision\":{", "\"owed\":[]"]),
+        };
+        let is_done = |(text, marks): (String, [&str; 2])| marks.iter().all(|mark| text.contains(mark));
+        let (done, victims): (Vec<usize>, Vec<usize>) =
+            victims.into_iter().partition(|&party| is_done(state(party)));
         for victim in victims {
             std::thread::sleep(self.downtime);
             parties[victim] =
                 rig.sites.get(victim).map_or_else(|| rig.coordinator(OPTIONS), |site| rig.agent(site));
         }
-        all_exit(&mut parties, 0);
+        for (_, party) in parties.iter_mut().enumerate().filter(|(party, _)| !done.contains(party)) {
+            party.exits(0);
+        }
         assert_eq!(&rig.result().unwrap()["sites"], expected);
         rig.assert_settings(expected);
     }
@@ -115,13 +128,23 @@ fn a_run_survives_kills_to_the_bit() {
     let study =
         std::env::var("GRIDSHAPE_KILL_STUDY").map_or(SMALL.into(), |path| fs::read_to_string(path).unwrap());
     let trials: u64 = std::env::var("GRIDSHAPE_KILLS").map_or(7, |count| count.parse().unwrap());
-    let rig = Rig::new(&study, "masked");
+    survives(&study, trials);
+}
+
+#[test]
+fn a_detailed_run_survives_kills_to_the_bit() {
+    survives(&detailed(), 3);
+}
+
+fn survives(study: &str, trials: u64) {
+    let rig = Rig::new(study, "masked");
     let (expected, began) = (rig.solved(""), Instant::now());
     all_exit(&mut start(&rig), 0);
     let undisturbed = began.elapsed();
+    assert_eq!(rig.solved_over("grpc", ""), expected);
     for seed in 0..trials {
         let trial = Trial::draw(seed, rig.sites.len());
         println!("seed {seed}: {:?} at {:?}", trial.victim, trial.moment);
-        trial.run(&Rig::new(&study, "masked"), undisturbed, &expected);
+        trial.run(&Rig::new(study, "masked"), undisturbed, &expected);
     }
 }

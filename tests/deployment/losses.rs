@@ -56,7 +56,7 @@ fn a_held_site_keeps_its_settings_and_the_others_meet_the_totals() {
     agents.push(rig.agent("west"));
     rig.await_status(|status| status["sites"][3]["connected"] == true);
     valve.open();
-    coordinator.await_log("carrying on with it held");
+    coordinator.await_log("carrying on with it held at its last accepted settings");
     coordinator.exits(0);
     all_exit(&mut agents, 0);
 
@@ -70,6 +70,27 @@ fn a_held_site_keeps_its_settings_and_the_others_meet_the_totals() {
         assert!((total(key) - due).abs() < 1e-8, "{key}: {}", total(key));
     }
     Rig::new(SMALL, "sealed").coordinator("--hold-lost").exits(2).says("cannot hold");
+}
+
+#[test]
+fn a_site_that_is_absent_from_the_start_is_held_and_gets_its_settings_later() {
+    let rig = Rig::new(SMALL, "masked");
+    let mut agents: Vec<_> = ["north", "south", "east"].map(|site| rig.agent(site)).into();
+    agents.iter_mut().for_each(|agent| agent.await_log("waiting for the coordinator"));
+    let mut coordinator = rig.coordinator("--grace 6 --hold-lost");
+    all_exit(&mut agents, 0);
+    coordinator
+        .exits(1)
+        .says("held at the default settings")
+        .says("the result stands, but not at site \"west\"");
+    let result = rig.result().unwrap();
+    assert_eq!((&result["status"], rig.settings("west")), (&"converged".into(), None));
+
+    let mut west = rig.agent("west");
+    rig.coordinator("--grace 6").exits(0);
+    west.exits(0);
+    rig.assert_settings(&result["sites"]);
+    rig.run("check study.toml run/coordinator/result.json").exits(0);
 }
 
 #[test]

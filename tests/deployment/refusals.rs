@@ -6,81 +6,16 @@ use std::net::TcpStream;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use gridshape_agent::client::Dialer;
 use gridshape_common::identity::{Authority, Identity, Role, SERVER_NAME, Validity};
+use gridshape_proto::v1 as pb;
 use gridshape_proto::v1::from_site::Body;
-use gridshape_proto::v1::{self as pb, to_site};
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
-use tokio::runtime::Runtime;
-use tokio::sync::mpsc;
-use tokio_stream::wrappers::UnboundedReceiverStream;
-use tonic::{Code, Status, Streaming};
+use tonic::Code;
 
+use super::puppet::{Puppet, answer, assert_refused, hello, ready, unharmed, waiting};
 use super::rig::{Rig, SMALL};
-use crate::process::{Party, all_exit};
-
-/// A stream whose messages the test writes.
-struct Puppet {
-    outbox: mpsc::UnboundedSender<pb::FromSite>,
-    inbox: Streaming<pb::ToSite>,
-    runtime: Runtime,
-    epoch: u64,
-}
-
-impl Puppet {
-    fn dial(rig: &Rig, folder: &str) -> Result<Self, Status> {
-        let dialer = Dialer::new("127.0.0.1", rig.port, &Identity::read(&rig.path(folder)).unwrap()).unwrap();
-        let (runtime, (outbox, sent)) = (Runtime::new().unwrap(), mpsc::unbounded_channel());
-        let join = async { dialer.client().await.unwrap().join(UnboundedReceiverStream::new(sent)).await };
-        Ok(Self { outbox, inbox: runtime.block_on(join)?.into_inner(), runtime, epoch: 0 })
-    }
-
-    /// In the seat of "west", and asked for its key.
-    fn seated(rig: &Rig) -> (Self, u64) {
-        let mut puppet = Self::dial(rig, "run/sites/west").unwrap();
-        puppet.say(0, hello(1, "west")).unwrap();
-        let request = puppet.say(0, Body::Consent(pb::Consent {})).unwrap();
-        let Some(to_site::Body::Epoch(epoch)) = request.body else { panic!("{request:?}") };
-        (Self { epoch: epoch.id, ..puppet }, request.sequence)
-    }
-
-    fn say(&mut self, sequence: u64, body: Body) -> Result<pb::ToSite, Status> {
-        self.outbox.send(pb::FromSite { sequence, body: Some(body) }).unwrap();
-        self.runtime.block_on(self.inbox.message()).map(Option::unwrap)
-    }
-}
-
-fn hello(protocol: u32, site: &str) -> Body {
-    Body::Hello(pb::Hello { protocol, site: site.to_owned() })
-}
-
-fn answer(bytes: usize) -> Body {
-    Body::Answer(pb::Answer { sums: vec![0; bytes], ..Default::default() })
-}
-
-#[track_caller]
-fn assert_refused<T>(outcome: Result<T, Status>, code: Code, text: &str) {
-    let status = outcome.err().expect("it was accepted");
-    assert!(status.code() == code && status.message().contains(text), "{status:?}");
-}
-
-/// A run that waits for "west".
-fn waiting() -> (Rig, Party, Vec<Party>) {
-    let rig = Rig::new(SMALL, "masked");
-    let mut coordinator = rig.coordinator("");
-    coordinator.await_log("listening");
-    let agents = ["north", "south", "east"].map(|site| rig.agent(site)).into();
-    (rig, coordinator, agents)
-}
-
-/// Starts "west", and returns the coordinator's log once all have the right settings.
-fn unharmed(rig: &Rig, mut coordinator: Party, mut agents: Vec<Party>) -> crate::support::Ran {
-    agents.push(rig.agent("west"));
-    all_exit(&mut agents, 0);
-    rig.assert_settings(&rig.solved(""));
-    coordinator.exits(0)
-}
+use crate::process::all_exit;
 
 /// Why a TLS client that trusts the coordinator, and shows the certificate in `folder` if any, is refused.
 fn tls_refusal(rig: &Rig, folder: Option<&str>) -> String {
@@ -167,14 +102,9 @@ fn bad_messages_are_refused_by_the_sites_name() {
     assert_refused(reply(0, answer(17 << 20)), Code::InvalidArgument, "over 16 MiB");
 
     let (mut puppet, sequence) = Puppet::seated(&rig);
-    let (identity, roster) =
-        (Identity::read(&rig.path("run/sites/west")).unwrap(), ["north", "south", "east", "west"]);
-    let key =
-        gridshape_common::masks::Exchange::begin(&identity, puppet.epoch, Default::default(), &roster, 3)
-            .unwrap()
-            .1;
-    puppet.say(sequence, Body::Ready(pb::Ready { checkpoint_lost: false, key: Some(key) })).unwrap();
-    let work = puppet.runtime.block_on(puppet.inbox.message()).unwrap().unwrap();
+    let (_, key) = puppet.exchange(&rig);
+    puppet.say(sequence, ready(key)).unwrap();
+    let work = puppet.hear().unwrap();
     assert_refused(puppet.say(work.sequence, answer(15)), Code::InvalidArgument, "15 bytes");
 
     let log = unharmed(&rig, coordinator, agents).stderr;

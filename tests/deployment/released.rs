@@ -1,4 +1,5 @@
-//! Files as the first release stored them, in `format-1/`. They must open in every later release: never regenerate them.
+//! Files as the first release stored them, in `format-1/`, and as the first service did, in `service-1/`.
+//! They must open in every later release: never regenerate them.
 
 use std::fs;
 
@@ -6,13 +7,14 @@ use super::rig::{Rig, SMALL};
 use crate::process::all_exit;
 
 /// A new deployment, for its certificates, with the stored files laid over it.
-fn restored() -> Rig {
+fn restored(fixture: &str) -> Rig {
     let rig = Rig::new(SMALL, "masked");
-    let stored = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/deployment/format-1");
+    let stored = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/deployment").join(fixture);
     let mut folders = vec![stored.clone()];
     while let Some(folder) = folders.pop() {
         for path in folder.read_dir().unwrap().map(|entry| entry.unwrap().path()) {
             if path.is_dir() {
+                fs::create_dir_all(rig.path(path.strip_prefix(&stored).unwrap().to_str().unwrap())).unwrap();
                 folders.push(path);
             } else {
                 fs::copy(&path, rig.path(path.strip_prefix(&stored).unwrap().to_str().unwrap())).unwrap();
@@ -24,7 +26,7 @@ fn restored() -> Rig {
 
 #[test]
 fn a_half_finished_deployment_resumes() {
-    let rig = restored();
+    let rig = restored("format-1");
     let mut coordinator = rig.coordinator(&format!("--listen 127.0.0.1:{}", rig.port));
     let agent =
         |site| rig.start(&format!("agent run/sites/{site} --coordinator https://127.0.0.1:{}", rig.port));
@@ -37,7 +39,7 @@ fn a_half_finished_deployment_resumes() {
 
 #[test]
 fn a_study_its_result_and_its_transcript_open() {
-    let rig = restored();
+    let rig = restored("format-1");
     let cost =
         rig.run("evaluate study.toml result.json --json").exits(0).json()["h2_squared"].as_f64().unwrap();
     assert!((cost / rig.json("result.json").unwrap()["h2_squared"].as_f64().unwrap() - 1.0).abs() < 1e-9);
@@ -45,4 +47,38 @@ fn a_study_its_result_and_its_transcript_open() {
     assert!(rig.text("report.html").contains("Convergence"));
     let audit = rig.run("audit study.toml transcript.jsonl --effort 0 --json").exits(0).json();
     assert_eq!(audit["sites"].as_array().unwrap().len(), 4);
+}
+
+#[test]
+fn its_folders_can_serve_given_a_submitters_certificate() {
+    let rig = restored("format-1");
+    let address = format!("127.0.0.1:{}", rig.port);
+    fs::remove_dir_all(rig.path("run/submitter")).unwrap();
+    rig.run("authority submitter run/authority --out run/submitter").exits(0);
+    let mut coordinator = rig.coordinator(&format!("--serve --listen {address}"));
+    let agent = |site| rig.start(&format!("agent run/sites/{site} --serve --coordinator {address}"));
+    let _agents: Vec<_> = rig.sites.iter().map(agent).collect();
+    coordinator.await_log("listening");
+    for run in 1..=2 {
+        let result = rig.submit("").exits(0).json();
+        assert_eq!(result["run"], run);
+        rig.assert_settings(&result["sites"]);
+    }
+}
+
+/// Its first run is in force, and its second waits for "west".
+#[test]
+fn a_stored_service_goes_on() {
+    let rig = restored("service-1");
+    let first = rig.json("run/coordinator/runs/000001/result.json").unwrap();
+    let mut coordinator = rig.coordinator("--serve");
+    coordinator.await_log("listening");
+    let runs = rig.runs();
+    assert!(runs[0]["in_force"] == true && runs[1]["status"] == "running", "{runs:?}");
+
+    let _agents: Vec<_> = rig.sites.iter().map(|site| rig.standing_agent(site)).collect();
+    assert_eq!(rig.submit("").exits(0).json()["run"], 3);
+    let second = rig.json("run/coordinator/runs/000002/result.json").unwrap();
+    assert!(second["evaluations"].as_u64() < first["evaluations"].as_u64());
+    assert_eq!(rig.json("run/sites/west/in-force.json").unwrap()["record"], 3);
 }

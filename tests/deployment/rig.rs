@@ -30,6 +30,17 @@ site = [
 ]
 "#;
 
+/// A detailed study of a few sites, as `generate` writes it.
+pub fn detailed() -> String {
+    let folder = tempfile::tempdir().unwrap();
+    run(
+        &folder,
+        &"generate --detailed --buses 12 --sites 3 --seed 1 -o study.toml".split(' ').collect::<Vec<_>>(),
+    )
+    .exits(0);
+    fs::read_to_string(folder.path().join("study.toml")).unwrap()
+}
+
 pub struct Rig {
     folder: TempDir,
     pub port: u16,
@@ -77,7 +88,12 @@ impl Rig {
 
     /// With a limit on the size of files, which makes a write fail half-way as a full disk does.
     pub fn start_cramped(&self, words: &str) -> Party {
-        let script = format!("trap '' XFSZ; ulimit -f 2; exec \"$0\" {words} --log-level off");
+        self.start_limited("-f 2", &format!("{words} --log-level off"))
+    }
+
+    /// With a limit that `ulimit` sets.
+    pub fn start_limited(&self, limit: &str, words: &str) -> Party {
+        let script = format!("trap '' XFSZ; ulimit {limit}; exec \"$0\" {words}");
         Party::start(
             self.folder.path(),
             Command::new("sh").args(["-c", &script, env!("CARGO_BIN_EXE_gridshape")]),
@@ -115,6 +131,36 @@ impl Rig {
         (coordinator, agents, valve)
     }
 
+    /// The coordinator and every agent as a standing service, once all are connected.
+    pub fn serve(&self, options: &str) -> (Party, Vec<Party>) {
+        let coordinator = self.coordinator(&format!("--serve {options}"));
+        let agents = self.sites.iter().map(|site| self.standing_agent(site)).collect();
+        let connected = |sites: &Vec<Value>| sites.iter().filter(|site| site["connected"] == true).count();
+        self.await_status(|status| status["sites"].as_array().map(connected) == Some(self.sites.len()));
+        (coordinator, agents)
+    }
+
+    pub fn standing_agent(&self, site: &str) -> Party {
+        self.start(&format!("agent run/sites/{site} --serve"))
+    }
+
+    /// Submits `study.toml`, and waits for the run to end.
+    pub fn submit(&self, options: &str) -> Ran {
+        self.run(&format!("submit run/submitter study.toml --wait --json {options}"))
+    }
+
+    /// What `runs` lists.
+    pub fn runs(&self) -> Vec<Value> {
+        self.run("runs run/observer --json").exits(0).json()["runs"].as_array().unwrap().clone()
+    }
+
+    /// Changes a site's own numbers, in its file and in the whole study.
+    #[track_caller]
+    pub fn edit_site(&self, site: &str, old: &str, new: &str) {
+        self.edit(&format!("run/sites/{site}/site.toml"), old, new);
+        self.edit("study.toml", old, new);
+    }
+
     pub fn result(&self) -> Option<Value> {
         self.json("run/coordinator/result.json")
     }
@@ -145,7 +191,11 @@ impl Rig {
 
     /// The `sites` that `solve` finds for the study, in one process.
     pub fn solved(&self, options: &str) -> Value {
-        self.run(&format!("solve study.toml --transport memory --json {options}")).exits(0).json()["sites"]
+        self.solved_over("memory", options)
+    }
+
+    pub fn solved_over(&self, transport: &str, options: &str) -> Value {
+        self.run(&format!("solve study.toml --transport {transport} --json {options}")).exits(0).json()["sites"]
             .take()
     }
 

@@ -8,8 +8,9 @@ use std::sync::LazyLock;
 use serde_json::{Value, json};
 
 use super::{Desk, SITES, study};
-use crate::process::wait_for;
-use crate::support::finish;
+use crate::deployment::rig::detailed;
+use crate::process::{free_port, wait_for};
+use crate::support::{cargo, finish};
 
 /// A disturbed run's rounds are slowed to this many milliseconds in all, so that every fault strikes mid-run.
 const SLOWED_RUN: u64 = 40_000;
@@ -18,12 +19,7 @@ const SLOWED_RUN: u64 = 40_000;
 static BINARY: LazyLock<PathBuf> = LazyLock::new(|| {
     std::env::var_os("GRIDSHAPE_BINARY").map(PathBuf::from).unwrap_or_else(|| {
         let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join("gridshape-static");
-        let mut cargo = Command::new(env!("CARGO"));
-        // Build scripts watch the variables that Cargo sets for a test, and would all run again.
-        let own = |name: &str| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
-        for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_str().is_some_and(own)) {
-            cargo.env_remove(name);
-        }
+        let mut cargo = cargo();
         cargo.current_dir(env!("CARGO_MANIFEST_DIR")).args(["rustc", "--bin", "gridshape"]);
         cargo.args((!cfg!(debug_assertions)).then_some("--release"));
         cargo.args(["--", "-C", "target-feature=+crt-static", &format!("--emit=link={}", path.display())]);
@@ -164,4 +160,58 @@ fn killed_and_cut_off_containers_change_nothing_in_a_masked_run() {
 #[ignore = "needs Docker"]
 fn killed_and_cut_off_containers_change_nothing_in_a_sealed_run() {
     assert!(with_and_without_faults("sealed").get("sites").is_none());
+}
+
+/// A standing service under Compose, whose containers go when this is dropped.
+struct Standing<'a>(&'a Desk, &'a Image);
+
+impl Standing<'_> {
+    fn compose(&self, words: &str) -> crate::support::Ran {
+        let plugin = finish(Command::new("docker").args(["compose", "version"])).code == Some(0);
+        let mut compose = Command::new(if plugin { "docker" } else { "docker-compose" });
+        compose
+            .args(plugin.then_some("compose"))
+            .args(words.split(' '))
+            .current_dir(self.0.path("run/service"));
+        finish(compose.env("GRIDSHAPE_IMAGE", &self.1.0))
+    }
+}
+
+impl Drop for Standing<'_> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("{}", self.compose("logs").stdout);
+        }
+        self.compose("down");
+    }
+}
+
+/// The image's binary is another build than the test's, so its own `solve` is the measure.
+#[test]
+#[ignore = "needs Docker"]
+fn a_detailed_study_gives_the_bits_of_solve_once_and_as_a_service() {
+    let (desk, image) =
+        (Desk::new(&detailed()), Image(format!("gridshape-test:service-{}", std::process::id())));
+    let solve = ["solve", "study.toml", "--transport", "memory", "--json"];
+    let expected = finish(Command::new(&*BINARY).current_dir(&desk.0).args(solve)).exits(0).json();
+    let mut script = Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/deploy/compose-up"));
+    script.current_dir(&desk.0).args(["study.toml", "run", "--port", &free_port().to_string()]);
+    finish(script.env("GRIDSHAPE_IMAGE", &image.0).env("GRIDSHAPE_BINARY", &*BINARY)).exits(0);
+    assert_eq!(desk.json("run/coordinator/result.json")["sites"], expected["sites"]);
+
+    let service = Standing(&desk, &image);
+    service.compose("up --detach").exits(0);
+    wait_for("the service", || (desk.run("status run/observer", &[]).code == Some(0)).then_some(()));
+    let submit = |more| desk.run("submit run/submitter study.toml --wait --json", more).exits(0).json();
+    assert_eq!(submit(&["--cold"])["sites"], expected["sites"]);
+    service.compose("restart coordinator").exits(0);
+    wait_for("its return", || (desk.run("status run/observer", &[]).code == Some(0)).then_some(()));
+    let second = submit(&[]);
+    assert_eq!(second["run"], 2);
+    for entry in second["sites"].as_array().unwrap() {
+        assert_eq!(
+            &desk.json(&format!("run/sites/{}/settings.json", entry["name"].as_str().unwrap())),
+            entry
+        );
+    }
 }

@@ -18,7 +18,9 @@ fn each_party_gets_only_its_own() {
     assert_eq!(Study::read(&desk.path("run/coordinator/study.toml")).unwrap().grid(), whole.grid());
     for (name, private) in SITES.iter().zip(whole.private()) {
         let own = SiteFile::read(&desk.path(&format!("run/sites/{name}/site.toml"))).unwrap();
-        assert_eq!((own.place.name.as_str(), &own.private), (*name, private));
+        let mut private = private.clone();
+        private.bound_masks = true;
+        assert_eq!((own.place.name.as_str(), own.private), (*name, private));
     }
     let authority_key = desk.text("run/authority/ca-key.pem");
     let sites = SITES.map(|name| format!("run/sites/{name}"));
@@ -28,7 +30,9 @@ fn each_party_gets_only_its_own() {
         ("20.155", "run/coordinator"),
         (authority_key.lines().nth(2).unwrap(), "run/authority"),
     ];
-    for folder in ["run/coordinator", "run/observer", "run/authority", &sites[0], &sites[1], &sites[2]] {
+    for folder in
+        ["run/coordinator", "run/observer", "run/submitter", "run/authority", &sites[0], &sites[1], &sites[2]]
+    {
         for (secret, owner) in secrets {
             assert_eq!(desk.holds(folder, secret), folder == owner, "{secret} in {folder}");
         }
@@ -44,7 +48,7 @@ fn keys_and_private_files_are_for_their_owner_only() {
         let text = String::from_utf8_lossy(bytes);
         path.ends_with("site.toml") || text.contains("PRIVATE KEY") || text.contains("kind: Secret")
     });
-    assert_eq!(private.len(), 3 + 6 + 4);
+    assert_eq!(private.len(), 3 + 7 + 2 * 4);
     for path in private.keys() {
         assert_eq!(path.metadata().unwrap().permissions().mode() & 0o077, 0, "{path:?}");
     }

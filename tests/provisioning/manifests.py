@@ -13,15 +13,19 @@ from kubernetes_validate.utils import ValidationError
 KUBERNETES = "1.34"
 
 
-def check_party(manifest, folder):
+def check_party(manifest, folder, kind):
     objects = {found["kind"]: found for found in yaml.safe_load_all(manifest.read_text("utf-8"))}
     for found in objects.values():
         assert kubernetes_validate.validate(found, KUBERNETES, strict=True) == KUBERNETES
         assert re.fullmatch(r"[a-z]([-a-z0-9]{0,61}[a-z0-9])?", found["metadata"]["name"])
 
     secret = {name: base64.b64decode(text) for name, text in objects["Secret"]["data"].items()}
-    assert secret == {path.name: path.read_bytes() for path in folder.iterdir()}
-    own, state = objects["Job"]["spec"]["template"]["spec"]["volumes"]
+    needless = {"study.toml"} if kind == "Deployment" else set()
+    assert secret == {path.name: path.read_bytes() for path in folder.iterdir() if path.name not in needless}
+    objects["process"] = objects[kind]
+    arguments = objects[kind]["spec"]["template"]["spec"]["containers"][0]["args"]
+    assert ("--serve" in arguments) == (kind == "Deployment")
+    own, state = objects["process"]["spec"]["template"]["spec"]["volumes"]
     assert own["secret"]["secretName"] == objects["Secret"]["metadata"]["name"]
     assert state["persistentVolumeClaim"]["claimName"] == objects["PersistentVolumeClaim"]["metadata"]["name"]
     return objects
@@ -30,9 +34,9 @@ def check_party(manifest, folder):
 def check_service(coordinator, sites):
     service = coordinator["Service"]
     url = f"https://{service['metadata']['name']}:{service['spec']['ports'][0]['port']}"
-    assert coordinator["Job"]["spec"]["template"]["metadata"]["labels"] == service["spec"]["selector"]
+    assert coordinator["process"]["spec"]["template"]["metadata"]["labels"] == service["spec"]["selector"]
     for site in sites:
-        pod = site["Job"]["spec"]["template"]
+        pod = site["process"]["spec"]["template"]
         assert pod["metadata"]["labels"] != service["spec"]["selector"]
         assert url in pod["spec"]["containers"][0]["args"]
 
@@ -46,17 +50,17 @@ def check_validator_can_fail(job):
     raise AssertionError("the validator accepted an unknown key")
 
 
-def main(root):
+def main(root, kind):
     services = yaml.safe_load((root / "compose.yaml").read_text("utf-8"))["services"]
     folders, parties = [], []
     for name, service in services.items():
         (volume,) = service["volumes"]
         folders.append(volume["source"])
-        parties.append(check_party(root / "kubernetes" / f"{name}.yaml", root / volume["source"]))
+        parties.append(check_party(root / "kubernetes" / f"{name}.yaml", root / volume["source"], kind))
     check_service(parties[0], parties[1:])
-    check_validator_can_fail(parties[0]["Job"])
+    check_validator_can_fail(parties[0]["process"])
     print(json.dumps(folders))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), sys.argv[2])

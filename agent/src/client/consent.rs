@@ -37,6 +37,26 @@ pub(super) fn check_welcome(agent: &Agent, welcome: &pb::Welcome) -> Result<Priv
                 "make site.toml agree with the coordinator's study; per-unit values are on its base_mva",
             ));
     }
+    let code = welcome.terms.and_then(|terms| terms.code);
+    if let Some((own, code)) =
+        agent.rating.zip(code).filter(|(own, code)| (own / code.rating - 1.0).abs() > 1e-9)
+    {
+        let [own, theirs] = [own, code.rating].map(|rating| rating * agent.base_mva);
+        return Err(Error::input(format!(
+            "rating is {own} MVA in the site's file, and {theirs} MVA in the study"
+        ))
+        .remedy("make site.toml agree with the study"));
+    }
+    if agent.private.bound_masks && welcome.revision == 0 {
+        return Err(unbound(agent, "the coordinator"));
+    }
+    if agent.private.bound_masks && welcome.sites.len() < 2 {
+        return Err(Error::input(format!(
+            "site {:?} demands bound masks, and is alone in the run",
+            agent.name
+        ))
+        .remedy("run with more sites, or take `bound_masks` out of site.toml"));
+    }
     let mut names: Vec<&String> = welcome.sites.iter().collect();
     names.sort_unstable();
     names.dedup();
@@ -60,9 +80,18 @@ pub(super) fn check_roster<'a>(
     }
     let present = (0..).zip(&welcome.sites).filter(|(site, _)| !held.contains(site));
     let roster: Vec<&str> = present.map(|(_, name)| name.as_str()).collect();
+    if roster.len() < 2 && !held.is_empty() {
+        return Err(breach("an epoch with no other site, in which nothing could be masked"));
+    }
     let own = roster.iter().position(|&name| name == agent.name);
     consent(&agent.name, &agent.private, privacy, roster.len())?;
     Ok((roster, own.ok_or_else(|| breach("an epoch without this site"))?))
+}
+
+/// The error of a site that demands bound masks, where `party` does not offer them.
+pub(super) fn unbound(agent: &Agent, party: impl std::fmt::Display) -> Error {
+    Error::input(format!("site {:?} demands bound masks, and {party} does not offer them", agent.name))
+        .remedy("upgrade whoever runs the first release, or take `bound_masks` out of site.toml")
 }
 
 /// The error for a coordinator that does not keep to the protocol.

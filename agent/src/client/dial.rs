@@ -13,20 +13,28 @@ use hyper_util::rt::TokioIo;
 use rustls::ClientConfig;
 use tokio::io::AsyncBufReadExt;
 use tokio::net::TcpStream;
+use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::timeout;
 use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
+use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::transport::{Channel, Endpoint};
-use tonic::{Code, Status, Streaming};
+use tonic::{Code, Status};
+
+use super::{Inbox, Line};
 
 /// Many round trips on any network.
 const DIAL_PATIENCE: Duration = Duration::from_secs(10);
 pub(super) const SEE_ITS_LOG: &str = "the coordinator's log says more";
 
 /// Why a connection failed.
-pub(super) enum Trouble {
+#[doc(hidden)]
+pub enum Trouble {
     /// Dialling again may help.
     Passing(String),
+    /// This run is over for the site, but it may join the next.
+    Aborted(Error),
+    /// Dialling again cannot help.
     Lasting(Error),
 }
 
@@ -36,7 +44,7 @@ pub struct Dialer {
     host: String,
     port: u16,
     tls: Arc<ClientConfig>,
-    pub(super) in_process: bool,
+    in_process: bool,
 }
 
 impl Dialer {
@@ -53,7 +61,7 @@ impl Dialer {
 
     /// Connects, once.
     pub async fn client(&self) -> Result<CoordinatorClient<Channel>> {
-        self.connect().await.map_err(|trouble| self.settle(trouble))
+        self.connect().await.map(client).map_err(|trouble| self.settle(trouble))
     }
 
     /// Asks where the run stands, once.
@@ -62,30 +70,14 @@ impl Dialer {
         answer.map(tonic::Response::into_inner).map_err(|status| self.settle(status.into()))
     }
 
-    pub(super) async fn join(
-        &self,
-        messages: impl tonic::IntoStreamingRequest<Message = pb::FromSite>,
-    ) -> std::result::Result<Streaming<pb::ToSite>, Trouble> {
-        Ok(self.connect().await?.join(messages).await?.into_inner())
-    }
-
-    pub(super) fn unreachable(&self, why: &str) -> Error {
-        let remedy = if self.in_process {
-            "allow two open files for each site (`ulimit -n`), or use --transport memory"
-        } else {
-            "check that it runs, and that it listens on an address that this machine can reach"
-        };
-        Error::failure(format!("cannot reach the coordinator at {self}: {why}")).remedy(remedy)
-    }
-
-    fn settle(&self, trouble: Trouble) -> Error {
+    pub(super) fn settle(&self, trouble: Trouble) -> Error {
         match trouble {
             Trouble::Passing(why) => self.unreachable(&why),
-            Trouble::Lasting(error) => error,
+            Trouble::Aborted(error) | Trouble::Lasting(error) => error,
         }
     }
 
-    async fn connect(&self) -> std::result::Result<CoordinatorClient<Channel>, Trouble> {
+    pub(super) async fn connect(&self) -> std::result::Result<Channel, Trouble> {
         let patience = if self.in_process { 6 * DIAL_PATIENCE } else { DIAL_PATIENCE };
         let late = |_| Trouble::Passing(format!("no answer in {} s", patience.as_secs()));
         let mut stream =
@@ -105,8 +97,7 @@ impl Dialer {
                 .keep_alive_while_idle(true);
         }
         let channel = endpoint.connect_with_connector(connector).await;
-        let channel = channel.map_err(|error| Trouble::Passing(error.to_string()))?;
-        Ok(CoordinatorClient::new(channel).max_decoding_message_size(LARGEST_MESSAGE))
+        channel.map_err(|error| Trouble::Passing(error.to_string()))
     }
 
     async fn shake_hands(&self) -> io::Result<TlsStream<TcpStream>> {
@@ -130,6 +121,30 @@ impl Dialer {
     }
 }
 
+fn client(channel: Channel) -> CoordinatorClient<Channel> {
+    CoordinatorClient::new(channel).max_decoding_message_size(LARGEST_MESSAGE)
+}
+
+impl Line for Dialer {
+    async fn join(&self, messages: UnboundedReceiver<pb::FromSite>) -> std::result::Result<Inbox, Trouble> {
+        let joined = client(self.connect().await?).join(UnboundedReceiverStream::new(messages)).await?;
+        Ok(Box::pin(joined.into_inner()))
+    }
+
+    fn is_in_process(&self) -> bool {
+        self.in_process
+    }
+
+    fn unreachable(&self, why: &str) -> Error {
+        let remedy = if self.in_process {
+            "allow two open files for each site (`ulimit -n`), or use --transport memory"
+        } else {
+            "check that it runs, and that it listens on an address that this machine can reach"
+        };
+        Error::failure(format!("cannot reach the coordinator at {self}: {why}")).remedy(remedy)
+    }
+}
+
 impl fmt::Display for Dialer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { host, port, .. } = self;
@@ -144,7 +159,7 @@ impl From<Status> for Trouble {
             _ if status.source().is_some() => return Self::Passing("the connection broke".to_owned()),
             Code::Aborted => {
                 let resume = "start the coordinator and this command again, and the run resumes";
-                return Self::Lasting(Error::failure(why).remedy(resume));
+                return Self::Aborted(Error::failure(why).remedy(resume));
             }
             Code::AlreadyExists => "run one agent for each site",
             Code::PermissionDenied => "ask the coordinator's operator to add this site, or to sign a new key",

@@ -1,24 +1,35 @@
-//! All that an agent remembers from one connection to the next, and through a crash.
+//! All that an agent remembers of a run from one connection to the next, and through a crash.
 
 use gridshape_common::store::{self, Store};
-use gridshape_common::{Result, Settings, SiteSettings, files};
+use gridshape_common::{Result, Settings};
 use gridshape_proto::v1 as pb;
 use serde::{Deserialize, Serialize};
 
+use super::in_force::InForce;
+use super::turns::Turns;
 use super::{Agent, Ending};
 use crate::{Position, Site};
 
 /// What is stored of one run.
-#[derive(Serialize, Deserialize)]
-struct Record {
+#[derive(Clone, Serialize, Deserialize)]
+struct Run {
     welcome: pb::Welcome,
     /// The fingerprint of the site's own numbers.
     numbers: String,
     /// What the checkpoints acted on.
     position: Option<Position>,
     checkpoints: Vec<(u64, Site)>,
+    /// The orders that came last before each of them.
+    #[serde(default)]
+    turns: Vec<(u64, Turns)>,
     prepared: Option<Prepared>,
     commit: Option<pb::Commit>,
+    /// Whether the hand-over may still need this site. Once it does not, an agent that starts has come for a new run.
+    #[serde(default)]
+    unreleased: bool,
+    /// The settings at which the site was last said to be held, since it last saw a run's rounds to their end.
+    #[serde(default)]
+    held_at: Option<Settings>,
 }
 
 /// Settings that wait for the coordinator's decision.
@@ -28,129 +39,230 @@ struct Prepared {
     settings: Option<Settings>,
 }
 
-pub struct Memory<'a> {
-    agent: &'a Agent,
+pub struct Memory {
     store: Option<Store>,
-    record: Option<Record>,
+    run: Option<Run>,
+    pub in_force: InForce,
+    /// A standing agent leaves an unfinished run for the next, where any other insists on it.
+    standing: bool,
     /// Whether the run had ended before this process began.
     recalled: bool,
 }
 
-impl<'a> Memory<'a> {
-    /// Reads `store`. A finished run on other numbers is forgotten, and an unfinished one is refused.
-    pub fn recall(agent: &'a Agent, store: Option<Store>) -> Result<Self> {
-        let mut record: Option<Record> = store.as_ref().map(Store::load).transpose()?.flatten();
-        if let (Some(found), Some(store)) = (&record, &store)
-            && found.numbers != numbers(agent, &found.welcome)?
-        {
-            if found.commit.is_none() {
+impl Memory {
+    /// Reads `store`. An unfinished run on other numbers is refused, unless the agent is `standing`.
+    pub fn recall(agent: &Agent, store: Option<Store>, standing: bool) -> Result<Self> {
+        let run: Option<Run> = store.as_ref().map(Store::load).transpose()?.flatten();
+        let in_force = InForce::recall(store.clone())?;
+        let mut memory = Self { store, run, in_force, standing, recalled: true };
+        if let (Some(run), Some(store)) = (&memory.run, &memory.store) {
+            if run.commit.is_none() && !standing && memory.is_outdated(agent)? {
                 let cause = "this is the checkpoint of an unfinished run on other limits, prices or noise";
                 return Err(store.refusal(cause, "go back to the earlier site.toml to resume it"));
             }
-            record = None;
+            // The first release kept the settings in force in its checkpoint alone.
+            if let (Some(commit), Some(settings), None) =
+                (&run.commit, run.prepared.and_then(|prepared| prepared.settings), memory.in_force.record())
+                && commit.converged
+            {
+                memory.in_force.replace(agent, &run.welcome, commit.id, settings)?;
+            }
         }
-        let memory = Self { agent, store, record, recalled: true };
-        memory.ending().map_or(Ok(()), |_| memory.publish())?;
         Ok(memory)
     }
 
-    /// Refuses another run while one is unfinished. In a sealed run, this is what keeps the roster the same.
-    pub fn admit(&mut self, welcome: &pb::Welcome) -> Result<()> {
-        let Some(other) = self.record.as_ref().filter(|record| record.welcome != *welcome) else {
-            return Ok(());
-        };
-        if let (None, Some(store)) = (&other.commit, &self.store) {
-            let cause =
-                "the site's checkpoint is of an unfinished run of another study, roster or privacy level";
-            return Err(store.refusal(cause, "have the coordinator go back to that run"));
+    /// Refuses another run while one is unfinished. In a single sealed run, this is what keeps the roster the same.
+    pub fn admit(&self, welcome: &pb::Welcome) -> Result<()> {
+        match (&self.run, &self.store) {
+            (Some(run), Some(store)) if !self.standing && run.commit.is_none() && !run.is(welcome) => {
+                let cause =
+                    "the site's checkpoint is of an unfinished run of another study, roster or privacy level";
+                Err(store.refusal(cause, "have the coordinator go back to that run"))
+            }
+            _ => Ok(()),
         }
-        self.record = None;
-        Ok(())
     }
 
-    /// Enters the rounds of a run. The settings of any earlier run go, before anything of this one is stored.
-    pub fn enter(&mut self, welcome: &pb::Welcome, position: Position) -> Result<()> {
-        let under_way = |record: &Record| record.commit.is_none() && record.position == Some(position);
-        if !self.record.as_ref().is_some_and(under_way) {
-            self.record = Some(Record { position: Some(position), ..self.blank(welcome)? });
-            self.publish()?;
-            self.save()?;
+    /// Enters the rounds of a run. The checkpoints of any other go, as do those on another `position`.
+    pub fn enter(&mut self, agent: &Agent, welcome: &pb::Welcome, position: Position) -> Result<()> {
+        let under_way = |run: &Run| run.is(welcome) && run.commit.is_none() && run.position == Some(position);
+        if self.run.as_ref().is_some_and(under_way) && !self.is_outdated(agent)? {
+            return Ok(());
         }
-        Ok(())
+        self.save(Run { position: Some(position), ..self.blank(agent, welcome)? })
     }
 
     pub fn is_stored(&self) -> bool {
         self.store.is_some()
     }
 
-    pub fn checkpoint(&self, id: u64) -> Option<Site> {
-        let checkpoints = &self.record.as_ref()?.checkpoints;
-        checkpoints.iter().find(|(stored, _)| *stored == id).map(|(_, site)| site.clone())
+    /// Whether the site's file has changed since it entered the run.
+    pub fn is_outdated(&self, agent: &Agent) -> Result<bool> {
+        self.run.as_ref().map_or(Ok(false), |run| Ok(run.numbers != numbers(agent, &run.welcome)?))
+    }
+
+    pub fn checkpoint(&self, id: u64) -> Option<(Site, Turns)> {
+        let run = self.run.as_ref()?;
+        let site = run.checkpoints.iter().find(|(stored, _)| *stored == id)?.1.clone();
+        let turns = run.turns.iter().find(|(stored, _)| *stored == id).map(|(_, turns)| turns.clone());
+        Some((site, turns.unwrap_or_default()))
     }
 
     /// Stores `site` as the checkpoint `id`, and drops all others but `keep`.
-    pub fn add_checkpoint(&mut self, id: u64, site: &Site, keep: u64) -> Result<()> {
-        if let Some(record) = &mut self.record {
-            record.checkpoints.retain(|(stored, _)| *stored == keep);
-            record.checkpoints.push((id, site.clone()));
+    pub fn add_checkpoint(&mut self, id: u64, site: &Site, turns: &Turns, keep: u64) -> Result<()> {
+        if let Some(run) = &mut self.run {
+            run.checkpoints.retain(|(stored, _)| *stored == keep);
+            run.checkpoints.push((id, site.clone()));
+            run.turns.retain(|(stored, _)| *stored == keep);
+            run.turns.push((id, turns.clone()));
         }
-        self.save()
+        self.store.as_ref().map_or(Ok(()), |store| store.save(&self.run))
     }
 
-    pub fn prepare(&mut self, welcome: &pb::Welcome, id: u64, settings: Option<Settings>) -> Result<()> {
-        let record = self.record.take().filter(|record| record.commit.is_none());
-        let record = record.map_or_else(|| self.blank(welcome), Ok)?;
-        self.record = Some(Record { prepared: Some(Prepared { id, settings }), ..record });
-        self.publish()?;
-        self.save()
-    }
-
-    /// Stores the decision, and only then the settings, which a restart can write again.
-    /// False if the decision is for settings that this site does not have.
-    pub fn commit(&mut self, welcome: &pb::Welcome, commit: &pb::Commit) -> Result<bool> {
-        let prepared = self.record.as_ref().and_then(|record| record.prepared).filter(|p| p.id == commit.id);
-        if commit.converged && prepared.is_none_or(|prepared| prepared.settings.is_none()) {
-            return Ok(false);
+    /// Whether the site may say if it can take the settings `held_at`.
+    ///
+    /// Each answer tells one bit of its limits. So beside those in force, it judges one set until it next sees a
+    /// run's rounds to their end.
+    pub fn may_judge(&mut self, agent: &Agent, welcome: &pb::Welcome, held_at: Settings) -> Result<bool> {
+        if self.in_force.settings(welcome) == Some(held_at) {
+            return Ok(true);
         }
-        self.record = Some(Record { prepared, commit: Some(commit.clone()), ..self.blank(welcome)? });
-        self.recalled = false;
-        self.save()?;
-        self.publish().map(|()| true)
+        if let Some(judged) = self.run.as_ref().and_then(|run| run.held_at) {
+            return Ok(judged == held_at);
+        }
+        let run = match self.run.clone() {
+            Some(run) => run,
+            None => self.blank(agent, welcome)?.left(),
+        };
+        self.save(Run { held_at: Some(held_at), ..run }).map(|()| true)
     }
 
-    pub fn ending(&self) -> Option<Ending> {
-        let record = self.record.as_ref()?;
-        let (commit, settings) =
-            (record.commit.clone()?, record.prepared.and_then(|prepared| prepared.settings));
-        Some(Ending { status: commit.status, converged: commit.converged, settings, recalled: self.recalled })
+    /// Stores the `settings` of the result `id`: the site's own from the rounds, or else those at which it was `held`.
+    pub fn prepare(
+        &mut self,
+        agent: &Agent,
+        welcome: &pb::Welcome,
+        id: u64,
+        settings: Option<Settings>,
+        held: bool,
+    ) -> Result<()> {
+        let run = self.run.clone().filter(|run| !held && run.is(welcome) && run.commit.is_none());
+        let run = run.map_or_else(|| self.blank(agent, welcome), Ok)?;
+        let held_at = run.held_at.filter(|_| held);
+        self.save(Run { prepared: Some(Prepared { id, settings }), held_at, ..run })
     }
 
-    fn blank(&self, welcome: &pb::Welcome) -> Result<Record> {
-        let (welcome, numbers) = (welcome.clone(), numbers(self.agent, welcome)?);
-        Ok(Record { welcome, numbers, position: None, checkpoints: Vec::new(), prepared: None, commit: None })
+    /// Whether it has stored settings of the result `id`, in force or not.
+    pub fn knows(&self, id: u64) -> bool {
+        self.in_force.is_of(id) || self.prepared(id).is_some()
     }
 
-    /// Makes `settings.json` agree with the record: it is there only once a run has converged.
-    fn publish(&self) -> Result<()> {
-        let Some(store) = &self.store else { return Ok(()) };
-        match self.ending().filter(|ending| ending.converged).and_then(|ending| ending.settings) {
-            Some(settings) => {
-                let mut entry = SiteSettings::new(self.agent.name.clone(), self.agent.bus, settings);
-                let code = self.record.as_ref().and_then(|record| record.welcome.terms?.code);
-                entry.on_rating = code.map(|code| settings.on_rating(code.rating));
-                files::write(&store.path(Agent::SETTINGS_FILE), files::to_json(&entry)?)
+    /// Acts on the decision; false if that is for settings that this site does not have.
+    /// A run that has not converged leaves the settings in force as they are.
+    pub fn commit(
+        &mut self,
+        agent: &Agent,
+        welcome: Option<&pb::Welcome>,
+        commit: &pb::Commit,
+    ) -> Result<bool> {
+        let prepared = self.prepared(commit.id);
+        let welcome = self.run.as_ref().filter(|_| prepared.is_some()).map(|run| &run.welcome).or(welcome);
+        match (prepared.and_then(|prepared| prepared.settings), welcome) {
+            _ if !commit.converged => {}
+            (Some(settings), Some(welcome)) => self.in_force.replace(agent, welcome, commit.id, settings)?,
+            _ if self.in_force.is_of(commit.id) => return self.in_force.publish().map(|()| true),
+            _ => return Ok(false),
+        }
+        if let Some(welcome) = welcome.filter(|_| self.decision().is_none_or(|known| known.id != commit.id)) {
+            let mut run = self.blank(agent, welcome)?;
+            if let Some(entered) = self.run.as_ref().filter(|_| prepared.is_some()) {
+                run.numbers.clone_from(&entered.numbers);
             }
-            None => store.remove(Agent::SETTINGS_FILE),
+            let commit = Some(pb::Commit { held: None, ..commit.clone() });
+            self.save(Run { prepared, commit, unreleased: true, ..run })?;
+            self.recalled = false;
+        }
+        Ok(true)
+    }
+
+    /// Whether the site is in the hand-over of the result `id`.
+    pub fn awaits_release(&self, id: u64) -> bool {
+        self.run.as_ref().is_some_and(|run| run.unreleased)
+            && self.decision().is_some_and(|known| known.id == id)
+    }
+
+    /// How the run ended, while the site is in its hand-over.
+    pub fn ending(&self) -> Option<Ending> {
+        let run = self.run.as_ref().filter(|run| run.unreleased)?;
+        let (commit, settings) = (run.commit.clone()?, run.prepared.and_then(|prepared| prepared.settings));
+        Some(Ending {
+            status: commit.status,
+            converged: commit.converged,
+            settings,
+            recalled: self.recalled,
+            fault: None,
+        })
+    }
+
+    /// Leaves the hand-over. If that cannot be stored, the next start only looks for its end once more.
+    pub fn release(&mut self) {
+        if let Some(run) = self.run.as_mut().filter(|run| run.unreleased) {
+            run.unreleased = false;
+            let _ = self.store.as_ref().map(|store| store.save(&self.run));
         }
     }
 
-    fn save(&self) -> Result<()> {
-        self.store.as_ref().map_or(Ok(()), |store| store.save(&self.record))
+    fn decision(&self) -> Option<&pb::Commit> {
+        self.run.as_ref()?.commit.as_ref()
+    }
+
+    fn prepared(&self, id: u64) -> Option<Prepared> {
+        self.run.as_ref()?.prepared.filter(|prepared| prepared.id == id)
+    }
+
+    fn blank(&self, agent: &Agent, welcome: &pb::Welcome) -> Result<Run> {
+        Ok(Run {
+            welcome: welcome.clone(),
+            numbers: numbers(agent, welcome)?,
+            position: None,
+            checkpoints: Vec::new(),
+            turns: Vec::new(),
+            prepared: None,
+            commit: None,
+            unreleased: false,
+            held_at: self.run.as_ref().and_then(|run| run.held_at),
+        })
+    }
+
+    /// Nothing is remembered that is not stored.
+    fn save(&mut self, run: Run) -> Result<()> {
+        self.store.as_ref().map_or(Ok(()), |store| store.save(&run))?;
+        self.run = Some(run);
+        Ok(())
+    }
+}
+
+impl Run {
+    /// A run stays the same when its coordinator is upgraded.
+    fn is(&self, welcome: &pb::Welcome) -> bool {
+        self.welcome == pb::Welcome { revision: self.welcome.revision, ..welcome.clone() }
+    }
+
+    /// As a run that needs nothing more of the site.
+    fn left(self) -> Self {
+        Self { commit: Some(pb::Commit::default()), ..self }
     }
 }
 
 fn numbers(agent: &Agent, welcome: &pb::Welcome) -> Result<String> {
-    let truth = agent.private.resolve(&welcome.terms.unwrap_or_default());
-    let noise = agent.private.noise.as_ref().map(|noise| (noise.epsilon, noise.delta, &noise.hide));
-    store::fingerprint(&(&agent.name, agent.bus, agent.base_mva, agent.frequency_hz, truth, noise))
+    let (truth, noise) =
+        (agent.private.resolve(&welcome.terms.unwrap_or_default()), agent.private.noise.as_ref());
+    let budget = noise.map(|noise| (noise.epsilon, noise.delta, &noise.hide));
+    let first =
+        store::fingerprint(&(&agent.name, agent.bus, agent.base_mva, agent.frequency_hz, truth, budget))?;
+    // A file without the newer keys keeps the fingerprint that the first release gave it.
+    match noise.filter(|noise| noise.prices_only || noise.difference.is_some()) {
+        Some(noise) => store::fingerprint(&(first, noise.prices_only, noise.difference)),
+        None => Ok(first),
+    }
 }

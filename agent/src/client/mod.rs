@@ -1,40 +1,30 @@
 //! The agent on the network: it dials the coordinator, and dials again until the run has ended.
 
+mod attend;
 mod consent;
 mod dial;
+mod in_force;
 mod memory;
+mod runs;
 mod session;
 #[cfg(test)]
 mod tests;
+mod turns;
 
+pub use attend::{Inbox, Line};
 pub use consent::consent;
-pub use dial::Dialer;
+pub use dial::{Dialer, Trouble};
+pub use in_force::{Physical, Record};
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use gridshape_common::identity::Identity;
 use gridshape_common::store::Store;
-use gridshape_common::{Error, Result, Settings};
-use gridshape_proto::v1::{self as pb, from_site, to_site};
-use tokio::sync::mpsc;
-use tokio::time::timeout;
-use tokio_stream::wrappers::UnboundedReceiverStream;
-use tonic::Streaming;
+use gridshape_common::{Result, Settings};
+use gridshape_proto::v1 as pb;
 
 use crate::{Position, Private};
-use dial::Trouble;
-use memory::Memory;
 use session::Session;
-
-/// The pause before dialling again doubles from the first to the longest, less up to a half at random.
-const FIRST_PAUSE: Duration = Duration::from_millis(20);
-const LONGEST_PAUSE: Duration = Duration::from_secs(2);
-/// How often the log says what the agent waits for.
-const NOTICE: Duration = Duration::from_secs(10);
-/// How long an agent that has its result goes on trying to say so. The coordinator may have finished too.
-const LINGER: Duration = Duration::from_secs(4);
-/// How long a refusal may take to reach the coordinator.
-const FAREWELL: Duration = Duration::from_secs(2);
 
 /// A site, as its own file and certificate describe it.
 #[derive(Clone, Debug)]
@@ -61,6 +51,32 @@ pub struct Agent {
 /// Turns the coordinator's terms into the numbers that a site acts on. Equal terms must give equal numbers.
 pub type Resolve<'a> = Box<dyn FnMut(&pb::Terms) -> Result<Position> + Send + 'a>;
 
+type Perturb<'a> = Box<dyn FnMut(&Private, &pb::Terms) -> Result<Position> + Send + 'a>;
+type Deliver<'a> = Box<dyn FnMut(&Record) -> Result<()> + Send + 'a>;
+
+/// How an agent takes part.
+#[non_exhaustive]
+pub struct Options<'a> {
+    /// Whether it stays for run after run, and waits for the coordinator for ever.
+    pub serve: bool,
+    /// Otherwise, how long the coordinator may be out of reach.
+    pub grace: Duration,
+    /// Reads the site's file again: on joining a run, and at its end.
+    pub read: Option<Box<dyn FnMut() -> Result<Agent> + Send + 'a>>,
+    /// Turns the site's true numbers into those that it acts on. Equal arguments must give equal numbers.
+    pub resolve: Perturb<'a>,
+    /// Passes changed settings to the plant. The cause of its error goes to the coordinator.
+    pub on_change: Option<Deliver<'a>>,
+}
+
+impl Default for Options<'_> {
+    /// One run, on the true numbers.
+    fn default() -> Self {
+        let resolve = Box::new(|private: &Private, terms: &pb::Terms| Ok(private.resolve(terms)));
+        Self { serve: false, grace: Duration::from_secs(600), read: None, resolve, on_change: None }
+    }
+}
+
 /// How a run ended for one site.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -73,6 +89,8 @@ pub struct Ending {
     pub settings: Option<Settings>,
     /// Whether this is the end of a run that an earlier process saw through.
     pub recalled: bool,
+    /// Why the settings have not reached the plant, if [`Options::on_change`] failed.
+    pub fault: Option<String>,
 }
 
 impl Agent {
@@ -100,84 +118,19 @@ impl Agent {
         dialer: &Dialer,
         grace: Duration,
         store: Option<Store>,
-        resolve: Resolve<'_>,
+        mut resolve: Resolve<'_>,
     ) -> Result<Ending> {
-        let mut session = Session::new(self, Memory::recall(self, store)?, resolve);
-        let (mut lost, mut pause, mut noticed) = (Instant::now(), FIRST_PAUSE, None::<Instant>);
-        loop {
-            let why = match self.converse(dialer, &mut session).await {
-                Ok(ending) => return Ok(ending),
-                Err(Trouble::Lasting(error)) => return Err(error),
-                Err(Trouble::Passing(why)) => why,
-            };
-            if session.hang_up() {
-                (lost, pause, noticed) = (Instant::now(), FIRST_PAUSE, None);
-            }
-            match session.ending() {
-                Some(ending) if lost.elapsed() >= grace.min(LINGER) => return Ok(ending),
-                None if lost.elapsed() >= grace => return Err(dialer.unreachable(&why)),
-                _ if noticed.is_none_or(|when| when.elapsed() >= NOTICE) => {
-                    tracing::info!("waiting for the coordinator at {dialer}: {why}");
-                    noticed = Some(Instant::now());
-                }
-                _ => {}
-            }
-            tokio::time::sleep(pause.mul_f64(rand::random_range(0.5..1.0))).await;
-            pause = LONGEST_PAUSE.min(2 * pause);
-        }
+        let resolve = Box::new(move |_: &Private, terms: &pb::Terms| resolve(terms));
+        self.run_with(dialer, store, Options { grace, resolve, ..Options::default() }).await
     }
 
-    /// One connection, from its `Hello` to its end.
-    async fn converse(
+    /// As [`Self::run`], with other than the default choices. A standing agent returns only with an error.
+    pub async fn run_with(
         &self,
-        dialer: &Dialer,
-        session: &mut Session<'_>,
-    ) -> std::result::Result<Ending, Trouble> {
-        let (outbox, sent) = mpsc::unbounded_channel();
-        // If the stream has broken, the next read says why.
-        let send = |sequence, body| drop(outbox.send(pb::FromSite { sequence, body: Some(body) }));
-        send(
-            0,
-            from_site::Body::Hello(pb::Hello { protocol: gridshape_proto::VERSION, site: self.name.clone() }),
-        );
-        let mut inbox = dialer.join(UnboundedReceiverStream::new(sent)).await?;
-        loop {
-            let pb::ToSite { sequence, body } = receive(dialer, &mut inbox).await?;
-            let Some(body) = body else { continue };
-            if let to_site::Body::Release(_) = body {
-                let ended =
-                    || Error::failure("the run has ended without this site").remedy(dial::SEE_ITS_LOG);
-                return session.ending().ok_or_else(|| Trouble::Lasting(ended()));
-            }
-            if matches!(body, to_site::Body::Welcome(_)) && !dialer.in_process {
-                tracing::info!("connected to the coordinator at {dialer}");
-            }
-            match session.hear(&body) {
-                Ok(reply) => reply.into_iter().for_each(|reply| send(sequence, reply)),
-                Err(error) => {
-                    send(sequence, from_site::Body::Refusal(session::refusal(&body, &error)));
-                    let _ = timeout(FAREWELL, inbox.message()).await;
-                    return Err(Trouble::Lasting(error));
-                }
-            }
-        }
-    }
-}
-
-/// There is no deadline: keepalives notice a dead coordinator, and a live one has deadlines of its own.
-async fn receive(
-    dialer: &Dialer,
-    inbox: &mut Streaming<pb::ToSite>,
-) -> std::result::Result<pb::ToSite, Trouble> {
-    loop {
-        match timeout(NOTICE, inbox.message()).await {
-            Ok(message) => {
-                return message?.ok_or_else(|| Trouble::Passing("it closed the connection".into()));
-            }
-            Err(_) if dialer.in_process => {}
-            Err(_) => {
-                tracing::info!("waiting for the coordinator, which is computing or waits for other sites")
-            }
-        }
+        line: &impl Line,
+        store: Option<Store>,
+        options: Options<'_>,
+    ) -> Result<Ending> {
+        attend::attend(&self.name, line, Session::new(self.clone(), store, options)?).await
     }
 }

@@ -28,6 +28,8 @@ pub struct Request {
     pub hold_minutes: Option<f64>,
     /// In a detailed study, what a nonlinear simulator made of the same settings.
     pub confirmed: Option<Confirmation>,
+    /// The study is a coordinator's copy: only the sites know their limits, so none is shown.
+    pub public_copy: bool,
     /// Set it to end the work with an error.
     pub stop: Arc<AtomicBool>,
 }
@@ -58,7 +60,7 @@ pub fn page(
 ) -> Result<String> {
     let study = study.into();
     request.admit(&study, settings)?;
-    let options = verdict::Options { stop: request.stop.clone(), ..Default::default() };
+    let options = verdict::Options { stop: request.stop.clone(), public_copy: request.public_copy };
     let mut verdict = Verdict::new(study, settings, &options)?;
     verdict.try_least_settings(&options)?;
     of_verdict(verdict, result, request)

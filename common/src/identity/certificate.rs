@@ -28,6 +28,8 @@ pub enum Role {
     Site(String),
     /// Reads the status.
     Observer,
+    /// Submits and cancels the runs of a service, and reads their results.
+    Submitter,
 }
 
 impl Role {
@@ -37,6 +39,7 @@ impl Role {
             Self::Coordinator => ("coordinator", SERVER_NAME),
             Self::Site(name) => ("site", name.as_str()),
             Self::Observer => ("observer", "observer"),
+            Self::Submitter => ("submitter", "submitter"),
         };
         let mut subject = DistinguishedName::new();
         subject.push(DnType::OrganizationalUnitName, unit);
@@ -49,6 +52,7 @@ impl Role {
             "coordinator" => Some(Self::Coordinator),
             "site" => Some(Self::Site(subject.iter_common_name().next()?.as_str().ok()?.to_owned())),
             "observer" => Some(Self::Observer),
+            "submitter" => Some(Self::Submitter),
             _ => None,
         }
     }
@@ -60,6 +64,7 @@ impl fmt::Display for Role {
             Self::Coordinator => f.write_str("the coordinator"),
             Self::Site(name) => write!(f, "site {name:?}"),
             Self::Observer => f.write_str("an observer"),
+            Self::Submitter => f.write_str("a submitter"),
         }
     }
 }
@@ -142,7 +147,7 @@ impl Certificate {
     pub fn from_der(der: &[u8]) -> Result<Self> {
         let parsed = parse(der)?;
         let role = Role::of(parsed.subject()).ok_or_else(|| {
-            Error::input("this is not the certificate of a coordinator, a site or an observer")
+            Error::input("this is not the certificate of a coordinator, a site, an observer or a submitter")
                 .remedy("use the certificate that `gridshape provision` or `gridshape authority` wrote")
         })?;
         let names = parsed.subject_alternative_name().ok().flatten();

@@ -3,7 +3,12 @@
 //! Neighbours i < j share a key `HKDF-SHA256(X25519(a_i, a_j))`. For the k-th answer of an epoch, i adds
 //! `ChaCha20(key, nonce k)` to its terms and j subtracts it, modulo 2¹²⁸. A [`Mask`] counts k itself and can be
 //! neither copied nor stored, so no mask is used twice.
+//!
+//! Neighbours that both *bind* their masks take each answer's key from the pair's key and a running digest of all
+//! that an honest coordinator sends alike to every site. Once two of them were told different things, their masks
+//! no longer cancel, and the sum stays hidden for the rest of the epoch.
 
+mod binding;
 mod exchange;
 #[cfg(test)]
 mod tests;
@@ -12,13 +17,16 @@ pub use exchange::Exchange;
 
 use chacha20::cipher::StreamCipher;
 use chacha20::{ChaCha20, KeyIvInit};
+use gridshape_proto::v1 as pb;
 use hkdf::Hkdf;
 use sha2::Sha256;
 use x25519_dalek::{PublicKey, ReusableSecret};
 
 use crate::sums::{self, TERM_BYTES};
+use binding::Binding;
 
 const KEY_LABEL: &[u8] = b"gridshape pairwise mask 1";
+const BOUND_LABEL: &[u8] = b"gridshape bound mask 1";
 
 /// The sites with which `site` shares masks, in rising order: 2⌈log₄ `sites`⌉ of them, and at least 4 if there are.
 ///
@@ -44,11 +52,22 @@ pub fn deal(sites: usize) -> Vec<Mask> {
 pub struct Mask {
     pairs: Vec<Pair>,
     used: u64,
+    binding: Binding,
 }
 
 impl Mask {
     fn new(pairs: Vec<Pair>) -> Self {
-        Self { pairs, used: 0 }
+        Self { pairs, used: 0, binding: Binding::default() }
+    }
+
+    /// Binds the masks to the run and to the checkpoint that it goes on from.
+    pub fn bind_to_epoch(&mut self, welcome: &pb::Welcome, epoch: &pb::Epoch) {
+        self.binding.add_epoch(welcome, epoch);
+    }
+
+    /// Binds the masks from now on to `work`, which the next answer is to.
+    pub fn bind_to_work(&mut self, work: &pb::Work) {
+        self.binding.add_work(work);
     }
 
     /// Masks the terms of the next answer. Every site must call it once for each round.
@@ -58,7 +77,8 @@ impl Mask {
         self.used += 1;
         let mut stream = vec![0; terms.len()];
         for pair in &self.pairs {
-            ChaCha20::new(&pair.key.into(), &nonce.into()).write_keystream(&mut stream);
+            let key = pair.bound.as_ref().map_or(pair.key, |secret| self.binding.key(secret));
+            ChaCha20::new(&key.into(), &nonce.into()).write_keystream(&mut stream);
             if pair.adds {
                 combine(terms, &stream, i128::wrapping_add);
             } else {
@@ -78,6 +98,14 @@ fn combine(terms: &mut [u8], stream: &[u8], operation: impl Fn(i128, i128) -> i1
 struct Pair {
     key: [u8; 32],
     adds: bool,
+    /// Where both bind their masks, the secret from which each answer's key is drawn.
+    bound: Option<Hkdf<Sha256>>,
+}
+
+impl Pair {
+    fn bind(self) -> Self {
+        Self { bound: Some(Hkdf::new(Some(BOUND_LABEL), &self.key)), ..self }
+    }
 }
 
 /// One site's X25519 key for one epoch.
@@ -100,6 +128,6 @@ impl Secret {
         Hkdf::<Sha256>::new(Some(context), shared.as_bytes())
             .expand_multi_info(&[KEY_LABEL, first.as_bytes(), second.as_bytes()], &mut key)
             .ok()?;
-        Some(Pair { key, adds })
+        Some(Pair { key, adds, bound: None })
     }
 }

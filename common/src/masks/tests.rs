@@ -64,7 +64,7 @@ fn no_term_is_bare_and_no_mask_comes_twice_even_when_an_epoch_is_repeated() {
 #[test]
 fn the_stream_is_chacha20() {
     // How blocks 0 and 1 begin in the standard test vector, whose key and nonce are zero.
-    let stream = pad(&mut Mask::new(vec![Pair { key: [0; 32], adds: true }]));
+    let stream = pad(&mut Mask::new(vec![Pair { key: [0; 32], adds: true, bound: None }]));
     assert_eq!(
         (&stream[..4], &stream[64..68]),
         (&[0x76, 0xb8, 0xe0, 0xad][..], &[0x9f, 0x07, 0xe7, 0xbe][..])

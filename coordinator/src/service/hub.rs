@@ -2,91 +2,102 @@
 //!
 //! Connections come and go only while the hub waits, so between two waits the conductor sees a still picture.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use gridshape_common::identity::Removed;
+use gridshape_common::identity::Certificate;
 use gridshape_common::{Error, Result};
 use gridshape_proto::v1::{self as pb, from_site, to_site};
 use prost::Message;
-use tokio::sync::{mpsc, watch};
-use tokio::time::{Interval, MissedTickBehavior};
+use tokio::sync::mpsc;
+use tokio::time::{Instant, Interval, MissedTickBehavior};
 use tonic::Status;
 
-use super::rpc::{Desk, Event, Greeting, Happening, given_up};
+use super::office::{Office, Seating, Stage, TICK};
+use super::run::Welcomes;
 use super::seat::{Link, Seat};
+use super::visit::{Event, FAREWELL, Greeting, Happening, given_up};
 use super::{Flow, Halt, Options, Run};
 use crate::transcript::{Entry, Writer};
 
-/// How often a waiting hub looks at the clock, the stop flag and the removed certificates.
-const TICK: Duration = Duration::from_millis(100);
 /// When the log first says whom the run waits for, and how often after that.
 const FIRST_NOTICE: Duration = Duration::from_secs(1);
 const NEXT_NOTICE: Duration = Duration::from_secs(10);
 /// A site that answers keepalives is slow, not dead: it gets its grace to reply, and at least this.
 const LEAST_PATIENCE: Duration = Duration::from_secs(10);
-/// How long the last message may take to reach the agents.
-const FAREWELL: Duration = Duration::from_secs(2);
 /// How many sites a line of the log names.
 const MOST_NAMES: usize = 12;
 
-pub struct Hub {
+pub struct Hub<'a> {
     pub seats: Vec<Seat>,
-    pub status: watch::Sender<pb::RunStatus>,
+    pub welcomes: Arc<Welcomes>,
     pub transcript: Option<Writer>,
+    office: &'a Office,
+    reports: mpsc::Sender<Event>,
     events: mpsc::Receiver<Event>,
     tick: Interval,
     sequence: u64,
-    removed: Option<PathBuf>,
+    /// Once the result is decided, nobody is seated and the run cannot be cancelled.
+    decided: bool,
     stop: Arc<AtomicBool>,
     patience: Duration,
     latency: Duration,
     quiet: bool,
 }
 
-impl Hub {
-    /// The hub, and the desk through which streams reach it.
-    pub fn open(run: &Run, removed: Option<PathBuf>, options: &mut Options<'_>) -> (Self, Desk) {
+impl<'a> Hub<'a> {
+    pub fn new(office: &'a Office, run: &Run, options: &mut Options<'_>) -> Self {
         let welcomes = Arc::new(run.welcomes());
-        let welcome = &welcomes.shared;
-        let (reports, events) = mpsc::channel(2 * welcome.sites.len());
-        let (status, shown) = watch::channel(pb::RunStatus {
-            protocol: gridshape_proto::VERSION,
-            study: run.model().name().to_owned(),
-            privacy: welcome.privacy,
-            ..Default::default()
+        let (reports, events) = mpsc::channel(2 * welcomes.shared.sites.len());
+        office.show(|status| {
+            (status.study, status.privacy) = (run.model().name().into(), welcomes.shared.privacy)
         });
         let mut tick = tokio::time::interval(TICK);
         tick.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let hub = Self {
-            seats: welcome.sites.iter().map(|name| Seat::new(name)).collect(),
-            status,
+            seats: welcomes.shared.sites.iter().map(|name| Seat::new(name)).collect(),
+            welcomes,
             transcript: options.transcript.take(),
+            office,
+            reports,
             events,
             tick,
             sequence: 0,
-            removed,
+            decided: false,
             stop: options.stop.clone(),
             patience: options.grace.max(LEAST_PATIENCE),
             latency: options.latency,
             quiet: options.in_process,
         };
         hub.publish();
-        (hub, Desk { welcomes, events: reports, status: shown, streams: Arc::default() })
+        hub
+    }
+
+    /// Lets the run's sites in.
+    pub fn open(&self) {
+        let seating = Seating { welcomes: self.welcomes.clone(), events: self.reports.clone() };
+        self.office.change(|board| board.stage = Stage::Open(seating));
+    }
+
+    /// Once the result is decided: ends every stream but those of `sites`. The others dial again, and are told then.
+    pub fn keep_only(&mut self, sites: &[usize]) {
+        self.decided = true;
+        for (_, seat) in self.seats.iter_mut().enumerate().filter(|(site, _)| !sites.contains(site)) {
+            seat.link = None;
+        }
     }
 
     pub fn is_connected(&self, site: usize) -> bool {
         self.seats[site].link.is_some()
     }
 
-    /// Waits until `enough` of `sites` are connected, or else returns one that is away for longer than `grace`.
-    pub async fn gather(&mut self, sites: &[usize], enough: usize, grace: Duration) -> Flow<Option<usize>> {
+    /// Waits until all `sites` are connected, or else returns one that is away for longer than `grace`.
+    pub async fn gather(&mut self, sites: &[usize], grace: Duration) -> Flow<Option<usize>> {
         let mut notice = Instant::now() + FIRST_NOTICE;
         loop {
             let away: Vec<usize> = sites.iter().copied().filter(|&site| !self.is_connected(site)).collect();
-            if sites.len() - away.len() >= enough {
+            if away.is_empty() {
                 return Ok(None);
             }
             if let Some(&lost) = away.iter().find(|&&site| self.seats[site].is_lost(grace)) {
@@ -100,11 +111,11 @@ impl Hub {
     }
 
     /// Sends each site its request, and waits until each has replied or left.
-    /// A reply that does not pass `check` ends its stream.
+    /// A reply that does not pass `check`, which is also given the site's certificate, ends its stream.
     pub async fn ask(
         &mut self,
         requests: Vec<Option<to_site::Body>>,
-        check: impl Fn(&from_site::Body) -> Result<()>,
+        check: impl Fn(&Certificate, &from_site::Body) -> Result<()>,
     ) -> Flow<Vec<Option<from_site::Body>>> {
         if !self.latency.is_zero() {
             tokio::time::sleep(self.latency).await;
@@ -123,6 +134,12 @@ impl Hub {
         self.send(site, pb::ToSite { sequence: 0, body: Some(body) })
     }
 
+    /// Lets nobody in any more, and closes.
+    pub async fn abort(&mut self, why: &str) {
+        self.office.change(|board| board.stage = Stage::Idle);
+        self.close(why).await;
+    }
+
     /// Ends every stream with `why`, after what is queued on it, and waits a moment for the agents to hang up.
     pub async fn close(&mut self, why: &str) {
         for link in self.seats.iter().flat_map(|seat| &seat.link) {
@@ -137,6 +154,19 @@ impl Hub {
             }
         };
         let _ = tokio::time::timeout(FAREWELL, hang_ups).await;
+        self.publish();
+        self.seats.iter_mut().for_each(|seat| seat.link = None);
+        self.events.close();
+        while self.events.try_recv().is_ok() {}
+    }
+
+    /// Takes in what has happened meanwhile. A stream that was on its way to a seat ends, and dials again.
+    pub fn catch_up(&mut self) -> Result<()> {
+        while let Ok(event) = self.events.try_recv() {
+            self.handle(event)?;
+        }
+        self.publish();
+        Ok(())
     }
 
     /// `sites` by name, for a sentence.
@@ -181,10 +211,10 @@ impl Hub {
     fn take_reply(
         &mut self,
         site: usize,
-        check: impl Fn(&from_site::Body) -> Result<()>,
+        check: impl Fn(&Certificate, &from_site::Body) -> Result<()>,
     ) -> Result<Option<from_site::Body>> {
-        let Some(reply) = self.seats[site].reply.take() else { return Ok(None) };
-        let verdict = reply.body.as_ref().map_or_else(|| Err(wrong_kind()), check);
+        let Some((reply, holder)) = self.seats[site].reply.take() else { return Ok(None) };
+        let verdict = reply.body.as_ref().map_or_else(|| Err(wrong_kind()), |body| check(&holder, body));
         // The conductor records a round's answers together.
         if verdict.is_err() || !matches!(reply.body, Some(from_site::Body::Answer(_))) {
             self.record_received(site, &reply)?;
@@ -207,9 +237,9 @@ impl Hub {
         tokio::select! {
             biased;
             _ = self.tick.tick() => {
-                self.dismiss_removed();
                 self.publish();
-                Ok(true)
+                let cancelled = !self.decided && self.office.read(|board| board.queue.is_cancelling());
+                if cancelled { Err(Halt::Cancelled) } else { Ok(true) }
             }
             Some(event) = self.events.recv() => Ok(self.handle(event).map(|()| false)?),
         }
@@ -218,14 +248,15 @@ impl Hub {
     fn handle(&mut self, Event { site, stream, what }: Event) -> Result<()> {
         let seat = &mut self.seats[site];
         match what {
-            Happening::TurnedAway(why) => {
+            Happening::TurnedAway(why, lasting) => {
                 if !self.quiet {
                     tracing::warn!(site = seat.status.name, "turned a connection away: {why}");
                 }
                 if seat.link.is_none() {
-                    seat.status.absence = why;
+                    (seat.status.absence, seat.unwilling) = (why, lasting && self.office.is_service());
                 }
             }
+            Happening::Joined(_) if self.decided => {}
             Happening::Joined(joined) if Some(stream) > seat.stream() => {
                 self.seat(site, joined.0, joined.1)?
             }
@@ -256,9 +287,13 @@ impl Hub {
         let seat = &mut self.seats[site];
         seat.status.bytes_received += message.encoded_len() as u64;
         let why = match &message.body {
-            Some(from_site::Body::Refusal(refusal)) => given_up(refusal),
+            Some(from_site::Body::Refusal(refusal)) => {
+                seat.unwilling = refusal.lasting && self.office.is_service();
+                given_up(refusal)
+            }
             _ if seat.awaited && message.sequence == self.sequence => {
-                (seat.awaited, seat.reply) = (false, Some(message));
+                (seat.awaited, seat.reply) =
+                    (false, seat.link.as_ref().map(|link| (message, link.certificate.clone())));
                 return Ok(());
             }
             _ => Status::invalid_argument(format!("it sent a stale reply, to request {}", message.sequence)),
@@ -286,23 +321,12 @@ impl Hub {
         }
     }
 
-    /// While the list is unreadable the listener lets nobody in, and those who are in may stay.
-    fn dismiss_removed(&mut self) {
-        let Some(Ok(removed)) = self.removed.as_deref().map(Removed::read) else { return };
-        for site in 0..self.seats.len() {
-            if self.seats[site].link.as_ref().is_some_and(|link| removed.contains(&link.certificate)) {
-                self.dismiss(site, Status::permission_denied("its certificate was removed"));
-            }
-        }
-    }
-
     fn record_received(&mut self, site: usize, message: &pb::FromSite) -> Result<()> {
         self.record(|| Entry::Received { site, message: Box::new(message.clone()) })
     }
 
     fn publish(&self) {
-        self.status
-            .send_modify(|status| status.sites = self.seats.iter().map(|s| s.status.clone()).collect());
+        self.office.show(|status| status.sites = self.seats.iter().map(|s| s.status.clone()).collect());
     }
 
     fn is_due(&self, notice: &mut Instant) -> bool {

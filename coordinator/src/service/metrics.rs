@@ -15,12 +15,25 @@ pub fn render(status: &pb::RunStatus) -> String {
     let sites = |value: fn(&pb::SiteStatus) -> u64| -> Vec<Sample> {
         status.sites.iter().map(|site| (label("site", &site.name), value(site) as f64)).collect()
     };
-    let phases = [pb::Phase::Waiting, pb::Phase::Solving, pb::Phase::HandingOver].map(|phase| {
-        let name = phase.as_str_name().trim_start_matches("PHASE_").to_lowercase();
-        (label("phase", &name), f64::from(phase == status.phase()))
-    });
+    let phases =
+        [pb::Phase::Waiting, pb::Phase::Solving, pb::Phase::HandingOver, pb::Phase::Idle].map(|phase| {
+            let name = phase.as_str_name().trim_start_matches("PHASE_").to_lowercase();
+            (label("phase", &name), f64::from(phase == status.phase()))
+        });
     [
         family("phase", "1 for what the run is doing.", phases.to_vec()),
+        family("run", "The number of a service's run that is under way, or 0.", one(status.run)),
+        family("runs_queued", "Runs that wait behind it.", one(status.queued.into())),
+        family(
+            "sites_unconfirmed",
+            "Sites not known to act on their settings.",
+            one(status.unconfirmed.into()),
+        ),
+        family(
+            "trouble",
+            "1 while a service cannot store its run.",
+            one((!status.trouble.is_empty()).into()),
+        ),
         family("rounds", "Round trips so far; falls back with a checkpoint.", one(status.rounds)),
         family("evaluations", "Gramian evaluations so far.", one(status.evaluations)),
         family("checkpoint_round", "The round of the last checkpoint.", one(status.checkpoint_round)),

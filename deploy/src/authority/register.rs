@@ -24,7 +24,7 @@ pub enum Removal {
 
 /// An authority that records what it signs. Only one command at a time has it open.
 pub struct Register {
-    folder: PathBuf,
+    pub(super) folder: PathBuf,
     authority: Authority,
     removed: Removed,
     _lock: File,

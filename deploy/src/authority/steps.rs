@@ -7,7 +7,8 @@ use gridshape_common::{Error, Result, files};
 
 use super::{Holder, Register, Removal};
 use crate::address::Url;
-use crate::folder::ObserverFolder;
+use crate::config::read_url;
+use crate::folder::{OBSERVER, OBSERVER_FILE, ObserverFolder};
 use crate::staging::Staging;
 
 impl Register {
@@ -39,7 +40,7 @@ impl Register {
         let all = holder.certificates(self)?;
         let old = all.iter().rfind(|old| !self.is_removed(old)).ok_or_else(|| {
             Error::input(format!("the certificate of {} was removed, so it is not renewed", all[0].role()))
-                .remedy("certify a new key, with `gridshape authority sign` or `observer`")
+                .remedy("certify a new key, with `gridshape authority sign`, `observer` or `submitter`")
         })?;
         check_output(out, &old.key_fingerprint())?;
         hand_out(self.prolong(old, if hosts.is_empty() { old.hosts() } else { hosts }, days)?, out)
@@ -47,8 +48,25 @@ impl Register {
 
     /// Writes the new folder `out` for an observer that dials `coordinator`.
     pub fn observer(&self, out: &Path, coordinator: Url, days: u16) -> Result<Certificate> {
+        self.guest(Role::Observer, out, coordinator, days)
+    }
+
+    /// Writes the new folder `out` for a submitter that dials `coordinator`.
+    pub fn submitter(&self, out: &Path, coordinator: Url, days: u16) -> Result<Certificate> {
+        self.guest(Role::Submitter, out, coordinator, days)
+    }
+
+    /// Where the observer dials whose folder lies beside the authority's.
+    pub fn usual_url(&self) -> Result<Url> {
+        read_url(&self.folder.join("..").join(OBSERVER).join(OBSERVER_FILE)).map_err(|_| {
+            Error::input("no observer's folder beside the authority's says where the coordinator is")
+                .remedy("add --coordinator https://HOST:PORT")
+        })
+    }
+
+    fn guest(&self, role: Role, out: &Path, coordinator: Url, days: u16) -> Result<Certificate> {
         let staging = Staging::begin_empty(out)?;
-        let identity = self.issue(Role::Observer, &[], days)?;
+        let identity = self.issue(role, &[], days)?;
         let certificate = identity.certificate().clone();
         ObserverFolder { coordinator, identity }.write(staging.path())?;
         staging.commit().map(|()| certificate)

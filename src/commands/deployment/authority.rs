@@ -27,6 +27,8 @@ enum Step {
     Remove(Remove),
     /// Write a folder with a new read-only certificate
     Observer(Observer),
+    /// Write a folder with a new certificate for submitting runs
+    Submitter(Observer),
     /// Show every certificate and when it expires
     List(List),
 }
@@ -36,7 +38,8 @@ pub fn run(args: Args) -> Result<ExitCode> {
         Step::Sign(step) => step.run(),
         Step::Renew(step) => step.run(),
         Step::Remove(step) => step.run(),
-        Step::Observer(step) => step.run(),
+        Step::Observer(step) => step.run(Register::observer),
+        Step::Submitter(step) => step.run(Register::submitter),
         Step::List(step) => step.run(),
     }?;
     output::print(&text::printable(&report)).map(|()| ExitCode::SUCCESS)
@@ -141,20 +144,21 @@ impl Renew {
 struct Observer {
     #[command(flatten)]
     folder: Folder,
-    /// The observer's new folder
+    /// The new folder
     #[arg(long, short, value_name = "DIR")]
     out: PathBuf,
-    /// Where it dials the coordinator, as https://HOST:PORT
+    /// Where it dials the coordinator, as https://HOST:PORT [default: where DIR/observer does]
     #[arg(long, value_name = "URL")]
-    coordinator: Url,
+    coordinator: Option<Url>,
     #[command(flatten)]
     lifetime: Lifetime,
 }
 
 impl Observer {
-    fn run(self) -> Result<String> {
+    fn run(self, write: fn(&Register, &Path, Url, u16) -> Result<Certificate>) -> Result<String> {
         let register = self.folder.open()?;
-        let certificate = register.observer(&self.out, self.coordinator, self.lifetime.days)?;
+        let url = self.coordinator.map_or_else(|| register.usual_url(), Ok)?;
+        let certificate = write(&register, &self.out, url, self.lifetime.days)?;
         Ok(describe(&certificate, &self.out, &register))
     }
 }
@@ -172,9 +176,7 @@ impl Remove {
     fn run(self) -> Result<String> {
         let (role, removal) = self.folder.open()?.remove(&self.holder.named())?;
         let next = match role {
-            Role::Site(_) => {
-                "To run without the site, delete its [[site]] from the coordinator's study.toml.\n"
-            }
+            Role::Site(_) => "To run without the site, delete its [[site]] from the study.\n",
             _ => "",
         };
         Ok(format!("Removed the certificates of {role}. {}\n{next}", reach(&removal)))
@@ -220,6 +222,7 @@ fn entry(certificate: &Certificate, register: &Register) -> Entry {
     let (role, site) = match certificate.role() {
         Role::Coordinator => ("coordinator", None),
         Role::Site(name) => ("site", Some(name.clone())),
+        Role::Submitter => ("submitter", None),
         _ => ("observer", None),
     };
     let validity = certificate.validity();

@@ -9,9 +9,9 @@ use std::time::Duration;
 
 use gridshape_common::text::significant;
 use gridshape_common::{Allocation, Error, Privacy, Result, Status};
-use gridshape_coordinator::service::{self, Listener, Run};
+use gridshape_coordinator::service::{self, Listener, Run, Service};
 use gridshape_coordinator::{Plan, Progress, transcript};
-use gridshape_deploy::{CoordinatorFolder, address};
+use gridshape_deploy::{CoordinatorConfig, CoordinatorFolder, ServiceFolder, StudyFiles, address, review};
 
 use crate::commands::{output, party};
 
@@ -22,18 +22,25 @@ const NETWORK_THREADS: usize = 2;
 pub struct Args {
     /// The coordinator's folder, DIR/coordinator
     folder: PathBuf,
+    /// Stay up, and take the runs that `gridshape submit` sends, in place of the folder's study
+    #[arg(long, conflicts_with_all = ["transcript", "fresh"])]
+    serve: bool,
+    /// How many ended runs a service keeps, each with its study, result and report
+    #[arg(long, value_name = "N", default_value_t = 100, requires = "serve",
+          value_parser = clap::value_parser!(u32).range(1..=10_000))]
+    keep: u32,
     /// The address to listen on, as 0.0.0.0:7443 [default: from coordinator.toml]
     #[arg(long, value_name = "ADDRESS", value_parser = address::listen)]
     listen: Option<SocketAddr>,
     /// How long a site may be away, at the start or later, before it counts as lost
     #[arg(long, value_name = "SECONDS", default_value = "600", value_parser = party::seconds)]
     grace: Duration,
-    /// Carry on without a lost site, holding it at its last accepted settings; never in a sealed run
+    /// Carry on without a lost site, holding it at its settings in force if it has any; never in a sealed run
     #[arg(long)]
     hold_lost: bool,
     #[command(flatten)]
     state: party::State,
-    /// The time between checkpoints; 0 makes one in every round
+    /// The longest time between checkpoints; 0 makes one in every round
     #[arg(long, value_name = "SECONDS", default_value = "1", value_parser = party::seconds)]
     checkpoint_interval: Duration,
     /// How many starts to try [default: from coordinator.toml]
@@ -50,30 +57,65 @@ pub struct Args {
     latency: u16,
 }
 
+impl Args {
+    fn options(&self, stop: Arc<AtomicBool>) -> service::Options<'static> {
+        let mut options = service::Options::default();
+        (options.grace, options.hold_lost, options.stop) = (self.grace, self.hold_lost, stop);
+        options.checkpoint_interval = self.checkpoint_interval;
+        options.latency = Duration::from_millis(self.latency.into());
+        options.progress = Box::new(log_iterations());
+        options
+    }
+
+    /// `config`, with what the options override.
+    fn config(&self, mut config: CoordinatorConfig) -> Result<CoordinatorConfig> {
+        if self.hold_lost && config.privacy == Privacy::Sealed {
+            return Err(Error::input(
+                "a sealed run cannot hold a lost site: sums with and without it would expose it",
+            )
+            .remedy("leave out --hold-lost"));
+        }
+        config.listen = self.listen.unwrap_or(config.listen);
+        (config.starts, config.seed) =
+            (self.starts.unwrap_or(config.starts), self.seed.unwrap_or(config.seed));
+        Ok(config)
+    }
+}
+
 pub fn run(args: Args) -> Result<ExitCode> {
     let stop = party::stop_flag()?;
-    let folder = CoordinatorFolder::read(&args.folder)?;
-    let (privacy, sites) = (folder.config.privacy, folder.study.sites().len());
-    if args.hold_lost && privacy == Privacy::Sealed {
-        return Err(Error::input(
-            "a sealed run cannot hold a lost site: sums with and without it would expose it",
-        )
-        .remedy("leave out --hold-lost"));
-    }
-    privacy.warn_of_few_sites(sites);
+    if args.serve { stand(&args, stop) } else { solve_once(&args, stop) }
+}
+
+fn stand(args: &Args, stop: Arc<AtomicBool>) -> Result<ExitCode> {
+    let folder = ServiceFolder::read(&args.folder)?;
+    let (config, trust) = (args.config(folder.config)?, folder.identity.trust().clone());
+    let studies = Arc::new(StudyFiles::new(config.clone(), stop.clone()));
+    let service = Service::open(args.state.open(&args.folder)?, trust, studies, args.keep as usize)?;
+    party::block_on(NETWORK_THREADS, async {
+        let listener = Listener::bind(config.listen, &folder.identity, Some(&folder.removed))?;
+        tracing::info!(privacy = %config.privacy, "listening on {} for runs", listener.address());
+        service.serve(listener, args.options(stop)).await
+    })?;
+    tracing::info!("stopped; the same command takes the queue up again");
+    Ok(ExitCode::SUCCESS)
+}
+
+fn solve_once(args: &Args, stop: Arc<AtomicBool>) -> Result<ExitCode> {
+    let mut folder = CoordinatorFolder::read(&args.folder)?;
+    folder.config = args.config(folder.config)?;
+    let CoordinatorConfig { privacy, starts, seed, .. } = folder.config;
+    privacy.warn_of_few_sites(folder.study.sites().len());
     let store = args.state.open(&args.folder)?;
     let result = store.path(Run::RESULT_FILE);
-    let (starts, seed) =
-        (args.starts.unwrap_or(folder.config.starts), args.seed.unwrap_or(folder.config.seed));
+    folder.study.model().watch(stop.clone());
     let plan = gridshape_local::plan(&folder.study, privacy, starts, seed)?;
-    let run = Run::stored(folder.study.model(), &plan, store)?;
-    let allocation = match run.finished() {
-        Some(allocation) => {
-            tracing::info!("this run has finished before; --fresh solves it again");
-            allocation.clone()
-        }
-        None => party::block_on(NETWORK_THREADS, serve(&args, &folder, &plan, run, stop))?,
-    };
+    let mut run = Run::stored(folder.study.model(), &plan, store)?.reviewed(review(&folder.study, &stop));
+    if run.finished().is_some() {
+        tracing::info!("this run has finished before; it is solved again, on the sites' present files");
+        run.repeat_if_finished()?;
+    }
+    let allocation = party::block_on(NETWORK_THREADS, serve(args, &folder, &plan, run, stop))?;
     tracing::info!(result = %result.display(), "{}: {}", allocation.status, allocation.reason);
     if allocation.status == Status::Interrupted {
         tracing::info!("the same command resumes from the last checkpoint");
@@ -88,13 +130,8 @@ async fn serve(
     run: Run,
     stop: Arc<AtomicBool>,
 ) -> Result<Allocation> {
-    let address = args.listen.unwrap_or(folder.config.listen);
-    let listener = Listener::bind(address, &folder.identity, Some(&folder.removed))?;
-    let mut options = service::Options::default();
-    (options.grace, options.hold_lost, options.stop) = (args.grace, args.hold_lost, stop);
-    options.checkpoint_interval = args.checkpoint_interval;
-    options.latency = Duration::from_millis(args.latency.into());
-    options.progress = Box::new(log_iterations());
+    let listener = Listener::bind(folder.config.listen, &folder.identity, Some(&folder.removed))?;
+    let mut options = args.options(stop);
     if let Some(path) = &args.transcript {
         let names = folder.study.sites().iter().map(|site| site.name.clone()).collect();
         options.transcript =

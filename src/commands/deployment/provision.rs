@@ -28,9 +28,9 @@ pub struct Args {
     /// What the coordinator may see: masked or sealed
     #[arg(long, value_name = "LEVEL", default_value_t)]
     privacy: Privacy,
-    /// How many starts to try
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = deploy::starts)]
-    starts: u32,
+    /// How many starts to try [default: a race of a few, where that is cheap]
+    #[arg(long, value_name = "N", value_parser = deploy::starts)]
+    starts: Option<u32>,
     /// The seed of the starts after the first
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
@@ -46,7 +46,8 @@ pub fn run(args: Args) -> Result<ExitCode> {
     let study = AnyStudy::read(&args.study)?;
     let mut options = deploy::Options::default();
     (options.hosts, options.port, options.image) = (args.host.clone(), args.port, args.image.clone());
-    (options.privacy, options.starts, options.seed) = (args.privacy, args.starts, args.seed);
+    (options.privacy, options.starts, options.seed) =
+        (args.privacy, args.starts.unwrap_or(options.starts), args.seed);
     options.without_sites = args.without_sites;
     let provisioned = deploy::provision(&study, &args.out, &options).map_err(|e| e.in_file(&args.study))?;
 
@@ -72,14 +73,17 @@ fn summary(args: &Args, study: &AnyStudy, Provisioned { url, authority, .. }: &P
     let mut rows = vec![
         row("coordinator", "the grid, without limits or prices: `gridshape coordinator` runs it"),
         row("observer", "read-only access: `gridshape status` uses it"),
+        row("submitter", "queues runs with a standing service: `gridshape submit` uses it"),
         row("authority", "signs every certificate: keep it off the coordinator's machine"),
     ];
     let mut notes = vec![format!("The authority's fingerprint is {authority}.")];
     if args.without_sites {
         notes.push(format!(
             "Each site starts with: gridshape site init DIR --name NAME --bus BUS --frequency-hz {} \
-             --base-mva {} --coordinator {url}",
-            base.frequency_hz, base.base_mva
+             --base-mva {} --coordinator {url}{}",
+            base.frequency_hz,
+            base.base_mva,
+            if args.privacy == Privacy::Sealed { " --privacy sealed" } else { "" }
         ));
     } else {
         rows.insert(
@@ -88,6 +92,7 @@ fn summary(args: &Args, study: &AnyStudy, Provisioned { url, authority, .. }: &P
         );
         rows.push(row("compose.yaml", "all of them in containers: `deploy/compose-up DIR` runs it"));
         rows.push(row("kubernetes", "a manifest for each, with its keys"));
+        rows.push(row("service", "Compose, Kubernetes and systemd files for a standing service"));
     }
     if url.host != "localhost" && !url.host.parse().is_ok_and(|address: IpAddr| address.is_loopback()) {
         notes

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use gridshape_common::{Result, text};
+use gridshape_common::{Privacy, Result, text};
 use gridshape_deploy::address::Url;
 use gridshape_deploy::site;
 use gridshape_grid::Place;
@@ -52,6 +52,9 @@ struct Init {
     /// Where to dial the coordinator, as https://HOST:PORT
     #[arg(long, value_name = "URL")]
     coordinator: Url,
+    /// The lowest level that the site accepts: masked or sealed
+    #[arg(long, value_name = "LEVEL", default_value_t)]
+    privacy: Privacy,
 }
 
 #[derive(clap::Args)]
@@ -74,9 +77,11 @@ pub fn run(args: Args) -> Result<ExitCode> {
     output::print(&text::printable(&report)).map(|()| ExitCode::SUCCESS)
 }
 
-fn init(Init { folder, name, bus, operator, frequency_hz, base_mva, coordinator }: Init) -> Result<String> {
-    let file =
-        SiteFile::new(Base { frequency_hz, base_mva }, Place::new(name, bus, operator), Default::default());
+fn init(
+    Init { folder, name, bus, operator, frequency_hz, base_mva, coordinator, privacy }: Init,
+) -> Result<String> {
+    let private = site::demanding(Default::default(), privacy);
+    let file = SiteFile::new(Base { frequency_hz, base_mva }, Place::new(name, bus, operator), private);
     let path = site::init(&folder, file, &coordinator)?;
     Ok(format!("Write the site's limits and prices into {}.\n{}", path.display(), request(&folder)?))
 }

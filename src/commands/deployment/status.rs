@@ -4,10 +4,9 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use gridshape_agent::client::Dialer;
 use gridshape_common::text::{printable, significant};
 use gridshape_common::{Error, Privacy, Result, files};
-use gridshape_deploy::{ObserverFolder, address::Url};
+use gridshape_deploy::address::Url;
 use gridshape_proto::v1 as pb;
 use serde_json::json;
 
@@ -29,9 +28,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
-    let folder = ObserverFolder::read(&args.folder)?;
-    let url = args.coordinator.unwrap_or(folder.coordinator);
-    let dialer = Dialer::new(&url.host, url.port, &folder.identity)?;
+    let dialer = party::dialer(&args.folder, args.coordinator)?;
     let status = party::block_on(1, async {
         tokio::time::timeout(args.timeout, dialer.status()).await.map_err(|_| {
             Error::failure(format!("the coordinator at {dialer} did not answer in time"))
@@ -56,20 +53,22 @@ fn summary(status: &pb::RunStatus) -> String {
         pb::Phase::Waiting => "waiting for sites".to_owned(),
         pb::Phase::Solving => format!("solving ({})", status.step),
         pb::Phase::HandingOver => "handing the result over".to_owned(),
+        pb::Phase::Idle => "waiting for a run".to_owned(),
         pb::Phase::Unspecified => "starting".to_owned(),
     };
     let connected = status.sites.iter().filter(|site| site.connected).count();
-    let mut rows = vec![
-        ("Study", status.study.clone()),
-        (
-            "Privacy",
-            Privacy::from_wire(status.privacy()).map_or("unknown".to_owned(), |level| level.to_string()),
-        ),
-        ("Phase", phase),
-        ("Connected", format!("{connected} of {} sites", status.sites.len())),
-        ("Rounds", format!("{}, last checkpoint at {}", status.rounds, status.checkpoint_round)),
-        ("Evaluations", status.evaluations.to_string()),
-    ];
+    let mut rows =
+        vec![("Phase", phase), ("Connected", format!("{connected} of {} sites", status.sites.len()))];
+    rows.extend(
+        (status.run != 0).then(|| ("Run", format!("{}, with {} more queued", status.run, status.queued))),
+    );
+    rows.extend((status.unconfirmed != 0).then(|| ("Unconfirmed", format!("{} sites", status.unconfirmed))));
+    rows.extend((!status.trouble.is_empty()).then(|| ("Trouble", status.trouble.clone())));
+    if let Some(privacy) = Privacy::from_wire(status.privacy()) {
+        rows.splice(0..0, [("Study", status.study.clone()), ("Privacy", privacy.to_string())]);
+        rows.push(("Rounds", format!("{}, last checkpoint at {}", status.rounds, status.checkpoint_round)));
+        rows.push(("Evaluations", status.evaluations.to_string()));
+    }
     if let Some(latest) = status.latest {
         rows.push(("Iteration", latest.iteration.to_string()));
         rows.push(("Objective", significant(latest.objective, 7)));

@@ -5,10 +5,14 @@ use std::path::Path;
 use gridshape_common::identity::{Authority, Role};
 use gridshape_common::masks::Exchange;
 use gridshape_common::{Privacy, sums};
+use gridshape_proto::v1::from_site;
 use gridshape_proto::v1::task::Order;
 use gridshape_proto::v1::to_site::Body;
 
 use super::*;
+
+mod deviations;
+mod handover;
 
 const ROSTER: [&str; 3] = ["north", "south", "east"];
 const SHARE: pb::Settings =
@@ -23,9 +27,9 @@ fn north() -> (Agent, Authority) {
     (Agent::new("north".into(), 2, 50.0, 100.0, private, identity), authority)
 }
 
-fn session<'a>(agent: &'a Agent, folder: Option<&Path>) -> Session<'a> {
-    let memory = Memory::recall(agent, folder.map(|folder| Store::open(folder).unwrap())).unwrap();
-    Session::new(agent, memory, Box::new(|terms| Ok(agent.private.resolve(terms))))
+fn session(agent: &Agent, folder: Option<&Path>) -> Session<'static> {
+    Session::new(agent.clone(), folder.map(|folder| Store::open(folder).unwrap()), Options::default())
+        .unwrap()
 }
 
 fn welcome(privacy: Privacy, roster: &[&str]) -> Body {
@@ -49,6 +53,8 @@ fn welcome(privacy: Privacy, roster: &[&str]) -> Body {
         base_mva: 100.0,
         frequency_hz: 50.0,
         terms: Some(terms),
+        revision: 1,
+        run: 0,
     })
 }
 
@@ -136,31 +142,4 @@ fn the_newest_checkpoint_and_the_one_to_keep_survive_a_restart() {
         let ready = play(&mut session(&agent, Some(folder.path())), &[plain.clone(), epoch(id, &[])]);
         assert_eq!(ready, Ok(Some(from_site::Body::Ready(pb::Ready { checkpoint_lost, key: None }))));
     }
-}
-
-#[test]
-fn settings_are_written_only_if_they_are_within_limits_and_committed() {
-    let ((agent, _), folder) = (north(), tempfile::tempdir().unwrap());
-    let written = || folder.path().join(Agent::SETTINGS_FILE).exists();
-    let hear = |message: &Body| {
-        play(&mut session(&agent, Some(folder.path())), &[welcome(Privacy::Masked, &ROSTER), message.clone()])
-    };
-    let prepare = |inertia| {
-        Body::Prepare(pb::Prepare {
-            id: 1,
-            converged: true,
-            start: 0,
-            held_at: Some(pb::Settings { inertia, ..SHARE }),
-        })
-    };
-    let commit = |id| Body::Commit(pb::Commit { id, status: "converged".into(), converged: true });
-
-    let broken = hear(&prepare(3.2)).unwrap_err();
-    assert!(broken.contains("limits.inertia"));
-    assert!(!session::refusal(&prepare(3.2), &Error::failure(broken)).reason.contains("inertia"));
-    assert!(
-        hear(&commit(1)).is_err() && hear(&prepare(3.1)).is_ok() && hear(&commit(2)).is_err() && !written()
-    );
-    assert!(hear(&commit(1)).is_ok() && written());
-    assert!(hear(&epoch(0, &[])).is_ok() && !written());
 }
