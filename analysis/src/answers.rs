@@ -2,10 +2,10 @@
 
 use gridshape_common::text::significant;
 use gridshape_common::{Allocation, Binding, Bound, Shortfall, Status};
-use gridshape_study::Base;
 use gridshape_study::Quantity::{Energy, Power};
+use gridshape_study::{AnyStudy, Base};
 
-use crate::verdict::Verdict;
+use crate::verdict::{Requirement, Subject, Verdict};
 use crate::words::{NO_BREAK, Notice, Table, Tone, capital, list, percent, quoted};
 
 /// What `reason` gains where the least settings would do.
@@ -27,20 +27,30 @@ pub fn answers(verdict: &Verdict, solve: Option<&Allocation>) -> Vec<Notice> {
     let lacking =
         solve.filter(|solve| solve.status != Status::Converged).and_then(|solve| solve.shortfall.as_ref());
     let lacking = lacking.and_then(|shortfall| lack(verdict.study.base(), shortfall));
-    [least, converged.map(cause), lacking].into_iter().flatten().collect()
+    [least, converged.map(|solve| cause(verdict, solve)), lacking].into_iter().flatten().collect()
 }
 
 fn name(Binding { bound, site, .. }: &Binding) -> String {
     site.as_ref().map_or(bound.to_string(), |site| format!("{bound} of {site}"))
 }
 
-fn cause(solve: &Allocation) -> Notice {
+/// A caution if a bound holds, but not by the study's margin. The solver then knows no marginal values.
+fn lost_margin(verdict: &Verdict) -> Option<Notice> {
+    let AnyStudy::Detailed(study) = &verdict.study else { return None };
+    let margin = study.grid().requirements.margin;
+    let has_margin = |name| matches!(name, Subject::Bound(bound) if bound != Bound::Overshoot);
+    let narrow = |line: &&Requirement| has_margin(line.name) && line.severity() > 1.0 - margin + Bound::SLACK;
+    let line =
+        verdict.requirements.iter().filter(narrow).max_by(|a, b| a.severity().total_cmp(&b.severity()))?;
+    let text = format!("The {} ({}) sets the result.", line.name, line.place());
+    Some(Notice::new(Tone::Caution, format!("The study's margin of {} is not kept.", percent(margin)), text))
+}
+
+fn cause(verdict: &Verdict, solve: &Allocation) -> Notice {
     let Some(first) = solve.binding.first() else {
-        return Notice::new(
-            Tone::Good,
-            "No bound of the code sets the result.",
-            "Loosening one would save nothing.",
-        );
+        let text = "Loosening one would save nothing.";
+        let free = || Notice::new(Tone::Good, "No bound of the code sets the result.", text);
+        return lost_margin(verdict).unwrap_or_else(free);
     };
     let step = if first.bound == Bound::Overshoot { "one percentage point" } else { "1%" };
     let worth = solve

@@ -103,6 +103,10 @@ pub(crate) fn objective(study: &DetailedStudy, settings: &[Settings]) -> Result<
 }
 
 fn support(study: &DetailedStudy, settings: &[Settings]) -> Result<f64> {
+    // The solver, too, leaves the term out if no settings near the typical ones are stable.
+    if study.model().reference()?.is_none() {
+        return Ok(0.0);
+    }
     let price = study.model().support_price()?;
     Ok(settings.iter().map(|&x| price.dot(x)).sum())
 }

@@ -53,12 +53,19 @@ impl Workload {
 pub fn of(sites: &[Place], port: u16, serves: bool) -> Vec<Workload> {
     let coordinator = Workload { name: COORDINATOR.into(), folder: COORDINATOR.into(), port, serves };
     let site = |(index, place): (usize, &Place)| Workload {
-        name: label(&place.name, index + 1),
+        name: label(&place.name, if serves { number_of(&place.name) } else { index + 1 }),
         folder: format!("{SITES}/{}", place.name),
         port,
         serves,
     };
     std::iter::once(coordinator).chain(sites.iter().enumerate().map(site)).collect()
+}
+
+/// Eight digits of a name's FNV-1a hash. A service's roster changes, and a site must keep its label and its volume.
+fn number_of(name: &str) -> usize {
+    let hash =
+        name.bytes().fold(0x811c_9dc5_u32, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193));
+    (hash % 100_000_000) as usize
 }
 
 /// `site-NAME` where the name is fit for a label. Any other is cut down and kept apart by its number.
@@ -90,6 +97,12 @@ pub fn yaml(value: impl Into<serde_json::Value>) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_services_site_keeps_its_label_when_another_leaves() {
+        let sites = ["Bay", "Port Ellen"].map(|name| Place::new(name.into(), 1, None));
+        assert_eq!(of(&sites, 1, true)[2].name, of(&sites[1..], 1, true)[1].name);
+    }
 
     #[test]
     fn any_names_give_distinct_labels() {

@@ -21,6 +21,8 @@ const TOLERANCE_MARGIN: f64 = 1.5;
 const DIGITS: usize = 4;
 /// A "deviation" this near to the nominal frequency, in per unit, is a frequency.
 const NEAR_NOMINAL: f64 = 0.2;
+/// No grid settles further from its frequency, so a figure beyond this is of another one.
+const FARTHEST_HZ: f64 = 3.0;
 const AS_BOUNDS: &str = "a paper study meets its RoCoF and deviation exactly. To have them as bounds, make a detailed \
                          study with --trips, as in --trips largest:5";
 
@@ -111,11 +113,15 @@ fn check_deviation(value: f64, base: Base) -> Result<()> {
     };
     let deviation =
         Some((1.0 - frequency).abs() * hertz).filter(|deviation| *deviation > 1e-9).unwrap_or(0.2);
+    let remedy = match deviation > FARTHEST_HZ {
+        true => "state the grid's frequency with --frequency, and give the deviation from it".to_owned(),
+        false => format!("give the deviation, as in --steady-state \"{} Hz\"", figure(deviation)),
+    };
     Err(Error::input(format!(
         "--steady-state is a deviation from {hertz} Hz in a paper study, and {} Hz is a frequency",
         figure(frequency * hertz)
     ))
-    .remedy(format!("give the deviation, as in --steady-state \"{} Hz\"", figure(deviation))))
+    .remedy(remedy))
 }
 
 /// Refuses a specification that the machines meet with no sites, since a paper study must meet it exactly.

@@ -41,8 +41,10 @@ def import_grid(
     margin: float | None = None,
     imbalance: Quantity | None = None,
     shaping_tolerance: float | None = None,
+    default_damping: float | None = None,
     frequency: float | None = None,
     typical: bool = False,
+    keep_parallel: bool = False,
     seed: int = 0,
 ) -> Study:
     """Makes a study, as ``gridshape import`` does with the options of the same names.

@@ -23,6 +23,9 @@ pub fn import_grid(py: Python<'_>, arguments: String) -> PyResult<(Study, String
         (request.trips, request.event_table) = (given.parsed("trips")?, given.get("event_table")?);
         (request.rating, request.replace) = (given.quantity("rating")?, given.get("replace")?);
         (request.frequency_hz, request.seed) = (given.get("frequency")?, given.get("seed")?);
+        request.keep_parallel = given.get("keep_parallel")?;
+        request.default_damping =
+            given.get::<Option<f64>>("default_damping")?.unwrap_or(request.default_damping);
         let (wishes, bounds) = (&mut request.wishes, &mut request.bounds);
         (wishes.steady_state, wishes.rocof) = (given.quantity("steady_state")?, given.quantity("rocof")?);
         wishes.imbalance = given.quantity("imbalance")?;
@@ -49,7 +52,9 @@ pub fn export(
 ) -> PyResult<String> {
     let (study, [grid, dynamics]) = (study.0.clone(), files);
     worker::run(py, move |_| {
-        let export = gridshape::export(&study, &study.parse_result(&result)?.0, &grid, &dynamics)?;
+        let (settings, allocation) = study.parse_result(&result)?;
+        let mut export = gridshape::export(&study, &settings, &grid, &dynamics)?;
+        export.heed(allocation.as_ref());
         folder.map(|folder| export.write(&folder)).transpose()?;
         let (raw, dyr) = (decode(&export.raw)?, decode(&export.dyr)?);
         to_json(&json!({ "raw": raw, "dyr": dyr, "units": export.units, "warnings": export.warnings }))

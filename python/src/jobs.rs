@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use gridshape::{
     Allocation, AnyStudy, AuditOptions, Disturbance, Error, Method, ReportOptions, Result, Settings,
-    SolveOptions, Status, Transport, Verdict,
+    SolveOptions, Transport, Verdict,
 };
 use gridshape_analysis::{results, verdict};
 use gridshape_common::files::to_json;
@@ -41,18 +41,21 @@ fn optional_settings(study: &AnyStudy, result: Option<String>) -> Result<Option<
     result.map(|result| Ok(study.parse_result(&result)?.0)).transpose()
 }
 
-fn checked(study: &AnyStudy, settings: &[Settings], job: &Job) -> Result<Verdict> {
+fn stoppable(job: &Job) -> verdict::Options {
     let mut options = verdict::Options::default();
     options.stop = job.stop.clone();
-    verdict::check_with(study, settings, &options)
+    options
 }
 
 /// A solve's whole result, and the verdict on its settings if it has any to judge.
 fn judged(study: &AnyStudy, result: &str, job: &Job) -> Result<(Allocation, Option<Verdict>)> {
     let allocation: Allocation = serde_json::from_str(result)
         .map_err(|e| Error::input(format!("this is not the result of a solve: {e}")))?;
-    let finished = !allocation.sites.is_empty() && allocation.status != Status::Interrupted;
-    let verdict = finished.then(|| checked(study, &study.settings(&allocation.sites)?, job)).transpose()?;
+    if !allocation.sites.is_empty() {
+        study.settings(&allocation.sites)?;
+    }
+    let mut verdict = verdict::endorse_with(study, &mut allocation.clone(), &stoppable(job))?;
+    verdict.as_mut().map(Verdict::add_cautions).transpose()?;
     Ok((allocation, verdict))
 }
 
@@ -78,7 +81,7 @@ pub fn save(py: Python<'_>, study: &Study, result: String, folder: PathBuf) -> P
 #[pyfunction]
 pub fn check(py: Python<'_>, study: &Study, result: String) -> PyResult<(String, String)> {
     study.run(py, move |study, job| {
-        let verdict = checked(&study, &study.parse_result(&result)?.0, &job)?;
+        let verdict = verdict::check_with(&study, &study.parse_result(&result)?.0, &stoppable(&job))?;
         Ok((to_json(&verdict)?, verdict.to_string()))
     })
 }

@@ -6,7 +6,7 @@ import os
 import pytest
 
 import gridshape
-from gridshape._confirm import run
+from gridshape._confirm import run, verdict
 
 FIGURES = ("nadir", "rocof", "steady_state")
 
@@ -30,6 +30,20 @@ def test_settings_hold_with_figures_near_the_models(confirmed):
 def test_the_report_shows_the_simulation(confirmed, study, result):
     assert "ANDES 2.0.0" in gridshape.report(study, result, confirmed=confirmed[1])
     assert "ANDES 2.0.0" not in gridshape.report(study, result)
+
+
+def test_the_report_refuses_the_confirmation_of_another_study(confirmed, folder, result):
+    text = (folder / "coast.toml").read_text()
+    (folder / "tighter.toml").write_text(text.replace("margin = 0.03", "margin = 0.04"))
+    with pytest.raises(gridshape.InputError, match="of another study"):
+        gridshape.report(folder / "tighter.toml", result, confirmed=confirmed[1])
+
+
+def test_a_run_that_is_cut_short_does_not_overrule_the_model(confirmed, study, result):
+    predicted, event = gridshape.check(study, result).to_dict(), confirmed[1]["events"][0]
+    next(ours for ours in predicted["events"] if ours["name"] == event["name"])["steady_state"] *= 2
+    assert verdict.judge(study, predicted, [dict(event)], [], [])
+    assert not verdict.judge(study, predicted, [event | {"cut_short": True}], [], [])
 
 
 def test_a_miss_gives_the_margin_that_covers_it(confirmed, folder, files, study, result):

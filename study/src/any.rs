@@ -1,5 +1,6 @@
 //! A study of either kind.
 
+use std::borrow::Borrow;
 use std::path::Path;
 
 use gridshape_agent::{Position, Private};
@@ -139,9 +140,10 @@ impl From<DetailedStudy> for AnyStudy {
     }
 }
 
-impl From<&Study> for AnyStudy {
-    fn from(study: &Study) -> Self {
-        Self::Paper(study.clone())
+/// Also from a box or a shared pointer, as a parameter of the type `&Study` would take it.
+impl<T: Borrow<Study>> From<&T> for AnyStudy {
+    fn from(study: &T) -> Self {
+        Self::Paper(study.borrow().clone())
     }
 }
 

@@ -239,11 +239,18 @@ fn footprint(party: &Party) -> (usize, u64) {
 #[cfg(target_os = "linux")]
 fn many_runs_hold_and_leave_nothing_behind() {
     let count: u32 = std::env::var("GRIDSHAPE_RUNS").map_or(12, |count| count.parse().unwrap());
-    let rig = Rig::new(SMALL, "masked");
+    // Another program need not know the default limits.
+    let stated = [2, 4, 5, 6].iter().fold(SMALL.to_owned(), |text, bus| {
+        let inertia = if *bus == 2 { "" } else { ", limits.inertia = [0.25, 10.0]" };
+        let others = "limits.damping = [1.2, 48.0], limits.shaping_gain = [0.0, 48.0], \
+                      limits.shaping_time = [1.0, 10.0], limits.min_net_damping = 0.2";
+        text.replace(&format!("bus = {bus}"), &format!("bus = {bus}, {others}{inertia}"))
+    });
+    let rig = Rig::new(&stated, "masked");
     let (coordinator, agents) = rig.serve("--keep 5");
     let (mut limit, mut early) = ("3.125".to_owned(), None);
     for run in 0..count {
-        let (phase, study) = (f64::from(run), SMALL.replace("3.125", &limit));
+        let (phase, study) = (f64::from(run), stated.replace("3.125", &limit));
         let rocof = format!("rocof = {:.6}", 0.01 + 0.001 * (0.7 * phase).sin());
         fs::write(rig.path("study.toml"), study.replace("rocof = 0.01", &rocof)).unwrap();
         let next = format!("{:.4}7", 2.5 + (1.3 * phase).cos());

@@ -38,6 +38,14 @@ fn every_format_gives_the_same_study() {
 }
 
 #[test]
+fn a_table_that_the_reader_passes_over_is_named() {
+    let stored = r#""elements": { "storage": {"1": {"bus": "4"}},"#;
+    let egret = edit(include_str!("files/six_egret.json"), "\"elements\": {", stored);
+    let import = same(import_with(&[("six.json", egret.as_bytes()), ("six.dyr", DYR.as_bytes())], |_| ()));
+    says(&import.summary.warnings, "is left out: storage.");
+}
+
+#[test]
 fn revisions_31_32_and_34_give_the_same_study() {
     same(psse(&edit(&edit(RAW, ", 33,", ", 31,"), "6,1,0,1,1.05", "6,1,1.05"), DYR));
     same(psse(&edit(RAW, ", 33,", ", 32,"), DYR));

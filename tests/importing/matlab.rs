@@ -77,6 +77,7 @@ fn a_dc_line_has_matpowers_losses_and_other_fields_are_named() {
     let shifted = edit(&edit(MATPOWER, "2 120 0", "2 160 0"), "3 60 0", "3 25 0");
     let line = "mpc.dcline = [2 3 1 40 0 0 0 1.02 1.01 0 99 -9 9 -9 9 1 0.1];\nmpc.storage = [4 5];\nmpc.spare = [];";
     says(&same(matpower(&format!("{shifted}{line}"))).summary.warnings, "is left out: storage.");
+    same(matpower(&format!("{shifted}{line}\nmpc = toggle_dcline(mpc, 'on');")));
     let second = "mpc.gen(4, :) = mpc.gen(3, :); mpc.gen(3, 6) = 0.9; mpc.gen(4, 2) = 0;";
     says(
         &same(matpower(&format!("{MATPOWER}{second}"))).summary.assumed,

@@ -113,6 +113,14 @@ fn records_for_absent_or_stopped_units_are_counted() {
 }
 
 #[test]
+fn a_compensator_on_a_named_bus_is_not_called_absent() {
+    refused(
+        psse(RAW, &format!("{DYR}'SVC5' 'CSVGN1' 1 100 0.1 0.1 0.1 0.1 0.1 0 1 0 100 /\n")),
+        "not a bus number",
+    );
+}
+
+#[test]
 fn a_running_unit_with_no_machine_is_negative_load() {
     let import = psse(RAW, &edit(DYR, "2 'GENCLS' 1 4.0 0.0 /", "")).unwrap();
     assert_eq!(import.study.grid().lines, clean().study.grid().lines);

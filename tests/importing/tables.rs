@@ -93,6 +93,10 @@ fn a_unit_may_stand_in_a_heading_or_in_a_row_of_its_own() {
         assert_eq!(priced(table).unwrap(), 0.25);
     }
     assert!(priced("bus,price_inertia (€/MW)\n4,0.25\n").is_err());
+    says(
+        &same(dynamics(&format!("{TABLE}#4,1,50,3\n"))).summary.warnings,
+        "are comments, and not read: line 5",
+    );
     refused(dynamics("bus,h\n#N/A,5\n2,4\n"), "six.csv:2: `bus` is \"#N/A\"");
 }
 

@@ -36,6 +36,14 @@ fn it_names_the_bound_that_sets_the_result() {
 }
 
 #[test]
+fn it_says_when_the_margin_is_out_of_reach() {
+    // The bound takes a damping of 40, and a margin of 10% would take 44.4.
+    let study = dear().replace("limits.headroom", "limits.damping = [1, 41]\nlimits.headroom");
+    let study = study.replace("[requirements]", "[requirements]\nmargin = 0.1");
+    solved(&study, 0, &["margin of 10", "is not kept.", "The steady state (trip 1:1) sets the result."]);
+}
+
+#[test]
 fn it_says_when_the_least_settings_would_do() {
     let study = dear().replace("limits.headroom", "limits.damping = [45, 200]\nlimits.headroom");
     let result = solved(&study, 0, &["The grid complies with the least settings"]);

@@ -106,6 +106,11 @@ impl InForce {
         self.latest.as_ref().map(|latest| &latest.record)
     }
 
+    /// Whether the site's command has passed them on, or there are none.
+    pub fn is_delivered(&self) -> bool {
+        self.latest.as_ref().is_none_or(|latest| latest.delivered)
+    }
+
     /// Whether they are those of the result `id`.
     pub fn is_of(&self, id: u64) -> bool {
         self.record().is_some_and(|record| record.result == label(id))

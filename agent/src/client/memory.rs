@@ -37,6 +37,9 @@ struct Run {
 struct Prepared {
     id: u64,
     settings: Option<Settings>,
+    /// They are of a run that did not converge, so they were never held against the site's limits.
+    #[serde(default)]
+    unchecked: bool,
 }
 
 pub struct Memory {
@@ -138,6 +141,7 @@ impl Memory {
     }
 
     /// Stores the `settings` of the result `id`: the site's own from the rounds, or else those at which it was `held`.
+    /// Only those that were `checked` against its limits can come into force.
     pub fn prepare(
         &mut self,
         agent: &Agent,
@@ -145,11 +149,12 @@ impl Memory {
         id: u64,
         settings: Option<Settings>,
         held: bool,
+        checked: bool,
     ) -> Result<()> {
         let run = self.run.clone().filter(|run| !held && run.is(welcome) && run.commit.is_none());
         let run = run.map_or_else(|| self.blank(agent, welcome), Ok)?;
         let held_at = run.held_at.filter(|_| held);
-        self.save(Run { prepared: Some(Prepared { id, settings }), held_at, ..run })
+        self.save(Run { prepared: Some(Prepared { id, settings, unchecked: !checked }), held_at, ..run })
     }
 
     /// Whether it has stored settings of the result `id`, in force or not.
@@ -167,7 +172,7 @@ impl Memory {
     ) -> Result<bool> {
         let prepared = self.prepared(commit.id);
         let welcome = self.run.as_ref().filter(|_| prepared.is_some()).map(|run| &run.welcome).or(welcome);
-        match (prepared.and_then(|prepared| prepared.settings), welcome) {
+        match (prepared.and_then(|prepared| prepared.settings.filter(|_| !prepared.unchecked)), welcome) {
             _ if !commit.converged => {}
             (Some(settings), Some(welcome)) => self.in_force.replace(agent, welcome, commit.id, settings)?,
             _ if self.in_force.is_of(commit.id) => return self.in_force.publish().map(|()| true),

@@ -48,7 +48,13 @@ impl<'a> Session<'a> {
     /// How the run ended, if it was one on the site's present numbers.
     pub fn ending(&self) -> Option<Ending> {
         let current = matches!(self.memory.is_outdated(&self.agent), Ok(false));
-        self.memory.ending().filter(|_| current).map(|ending| Ending { fault: self.fault.clone(), ..ending })
+        let owed = self.options.on_change.is_some() && !self.memory.in_force.is_delivered();
+        let fault = |ending: &Ending| {
+            let undelivered =
+                (owed && ending.converged).then(|| "its command has not passed them on".to_owned());
+            self.fault.clone().or(undelivered)
+        };
+        self.memory.ending().filter(|_| current).map(|ending| Ending { fault: fault(&ending), ..ending })
     }
 
     /// Leaves the run for good, with its ending.
@@ -201,7 +207,7 @@ impl<'a> Session<'a> {
             }
         }
         let settings = settings.filter(|x| x.to_array().iter().all(|x| x.is_finite()));
-        self.memory.prepare(&self.agent, &welcome, prepare.id, settings, held)
+        self.memory.prepare(&self.agent, &welcome, prepare.id, settings, held, prepare.converged)
     }
 
     /// Why the site cannot take `settings`. A perturbed limit is never looser than the true one.
@@ -265,7 +271,7 @@ impl<'a> Session<'a> {
         };
         if objection.is_none() {
             let settings = commit.converged.then(|| settings.into());
-            self.memory.prepare(&self.agent, welcome, commit.id, settings, true)?;
+            self.memory.prepare(&self.agent, welcome, commit.id, settings, true, commit.converged)?;
         }
         Ok(objection)
     }

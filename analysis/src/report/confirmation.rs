@@ -4,8 +4,9 @@ use std::path::Path;
 
 use gridshape_common::files::{self, MIB};
 use gridshape_common::{Bound, Error, Result, Settings, SiteSettings};
-use gridshape_grid::detailed::Grid;
+use gridshape_study::DetailedStudy;
 use serde::Deserialize;
+use sha2::{Digest, Sha256};
 
 /// Settings that differ by no more than this share are the same.
 const SAME: f64 = 1e-9;
@@ -14,6 +15,8 @@ const SAME: f64 = 1e-9;
 #[derive(Clone, Debug, Deserialize)]
 pub struct Confirmation {
     format: u64,
+    /// The SHA-256 of the study, as gridshape writes it.
+    study: Option<String>,
     pub(super) simulator: String,
     pub(super) holds: bool,
     #[serde(default)]
@@ -53,8 +56,9 @@ impl Confirmation {
         files::read_json(path, 256 * MIB, Self::FORMAT)
     }
 
-    /// Refuses it unless it is of these `settings` and of events of this `grid`.
-    pub(super) fn admit(&self, grid: &Grid, settings: &[Settings]) -> Result<()> {
+    /// Refuses it unless it is of these `settings` and of this `study`.
+    pub(super) fn admit(&self, study: &DetailedStudy, settings: &[Settings]) -> Result<()> {
+        let grid = study.grid();
         files::check_format(self.format, Self::FORMAT)?;
         let refuse = |cause: String| {
             Err(Error::input(format!("the confirmation {cause}"))
@@ -81,6 +85,10 @@ impl Confirmation {
             if !traces.iter().all(whole) {
                 return refuse(format!("has damaged traces of {name:?}"));
             }
+        }
+        let ours = || super::record::hex(Sha256::new_with_prefix(study.to_toml(&[])));
+        if self.study.as_ref().is_some_and(|theirs| *theirs != ours()) {
+            return refuse("is of another study".to_owned());
         }
         Ok(())
     }

@@ -107,7 +107,7 @@ impl Request {
             )
             .remedy("leave them out: its report shows its own events, and `hold` is in its [requirements]")),
             (AnyStudy::Detailed(study), confirmed) => {
-                confirmed.iter().try_for_each(|confirmed| confirmed.admit(study.grid(), settings))
+                confirmed.iter().try_for_each(|confirmed| confirmed.admit(study, settings))
             }
         }
     }

@@ -9,11 +9,15 @@ use super::markup::{self, WIDTH, figure, notice, paragraph};
 use crate::verdict::Verdict;
 use crate::words::{Notice, Tone, number};
 
+pub fn hex(hash: Sha256) -> String {
+    hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
 /// The date, the version, and a hash of the study and the settings that does not depend on how their files are laid out.
 pub fn stamp(verdict: &Verdict) -> String {
     let mut hash = Sha256::new_with_prefix(verdict.study.to_toml(&[]));
     verdict.settings().iter().flat_map(|x| x.to_array()).for_each(|x| hash.update(x.to_le_bytes()));
-    let hash: String = hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect();
+    let hash = hex(hash);
     let (today, version) = (time::OffsetDateTime::now_utc().date(), env!("CARGO_PKG_VERSION"));
     format!("Written on {today} (UTC) by gridshape {version}. SHA-256 of the study and the settings: {hash}")
 }

@@ -20,7 +20,7 @@ use serde::Serialize;
 
 use crate::answers::LEAST_SETTINGS;
 use crate::simulation::{self, Screen, Simulation, Unstable};
-use crate::words::{Notice, Tone, percent};
+use crate::words::{Notice, Tone};
 
 pub(crate) use events::Events;
 pub use requirement::{Requirement, Subject};
@@ -205,15 +205,7 @@ impl Verdict {
             AnyStudy::Paper(_) => paper::headline(self),
             AnyStudy::Detailed(study) => code::headline(self, study),
         };
-        let margin = match (&self.study, unfinished.map(|result| result.status)) {
-            (AnyStudy::Detailed(study), Some(Status::RequirementsNotMet)) => study.grid().requirements.margin,
-            _ => 0.0,
-        };
         match ending {
-            Some(_) if self.holds && margin > 0.0 => {
-                let lead = format!("The study's margin of {} is not kept.", percent(margin));
-                Notice::new(Tone::Caution, lead, found.sentences())
-            }
             None => found,
             Some(ending) if !self.holds => Notice { text: format!("{} {ending}", found.text), ..found },
             Some(ending) => {

@@ -52,10 +52,12 @@ pub struct Ledger {
 impl Ledger {
     /// Reads `store`. A folder of the first release has no ledger, but may hold a finished run.
     pub fn read(store: Option<Store>) -> Result<Self> {
-        let pages = match &store {
-            Some(store) => store.load_from(FILE)?.or_else(|| run::finished_in(store).map(Pages::inherited)),
-            None => None,
-        };
+        let mut pages = store.as_ref().map(|store| store.load_from(FILE)).transpose()?.flatten();
+        if let (Some(store), None) = (&store, &pages) {
+            pages = run::finished_in(store).map(Pages::inherited);
+            // The run's checkpoint may be deleted before another result is entered.
+            pages.iter().try_for_each(|pages| store.save_as(FILE, pages))?;
+        }
         Ok(Self { store, pages: pages.unwrap_or_default() })
     }
 

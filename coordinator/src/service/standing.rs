@@ -166,7 +166,9 @@ impl Service {
             return Err(Halt::Cancelled);
         }
         tracing::info!(run = entry.run, study = entry.study, privacy = %entry.plan.privacy, "starting");
-        let (mut run, report) = self.prepare(entry, folder).map_err(Halt::Failed)?;
+        // Some sites may have the settings of a decided run, so that one must be tried again.
+        let halt = |error| if run::is_decided(folder) { Halt::Unstored(error) } else { Halt::Failed(error) };
+        let (mut run, report) = self.prepare(entry, folder).map_err(halt)?;
         let allocation = Conductor::new(&self.office, &mut run, options).conduct().await?.allocation;
         // A single run's checkpoint is behind the sites from now on, and the ledger has what it knew.
         let _ = self.store.forget();

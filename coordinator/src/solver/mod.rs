@@ -199,6 +199,10 @@ impl Solver {
         (allocation.evaluations, allocation.rounds) = (progress.evaluations, progress.rounds);
         allocation.privacy = Some(self.state.problem.privacy);
         allocation.held = self.state.held.iter().map(|&site| sites[site].name.clone()).collect();
+        if matches!(self.model, AnyModel::Detailed(_)) && !allocation.held.is_empty() {
+            allocation.reason +=
+                " A held site's headroom may be assumed: check its peak against its own limit.";
+        }
     }
 
     /// Carries on without a site, which keeps its last accepted settings. This changes the present round.

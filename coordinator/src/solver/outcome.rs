@@ -28,19 +28,20 @@ pub fn leader(searches: &[Search]) -> Option<&Search> {
     objectives.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(search, _)| search)
 }
 
-/// The best ending: a converged one by its objective, or else the one nearest to being acceptable.
+/// The best ending: a converged one by its margin and then its objective, or else the one nearest to being acceptable.
 pub fn best(model: &AnyModel, problem: &Problem, searches: &[Search]) -> Outcome {
     let outcome = |search: &Search| {
         Some(Outcome { allocation: result(model, problem, search, search.ending()?)?, start: search.start() })
     };
-    let rank = |Outcome { allocation, .. }: &Outcome| {
+    let rank = |Outcome { allocation, start }: &Outcome| {
         let last = allocation.history.last().copied().unwrap_or_default();
+        let safe = || searches.iter().any(|search| search.start() == *start && search.keeps_margin(model));
         match allocation.status {
-            Status::Converged => (0, last.objective),
-            Status::IterationLimit => (1, last.objective),
-            Status::ShapingNotMet => (2, last.shaping_mismatch),
-            Status::RequirementsNotMet => (2, last.worst_use.unwrap_or(f64::MAX)),
-            _ => (3, 0.0),
+            Status::Converged => (u8::from(!safe()), last.objective),
+            Status::IterationLimit => (2, last.objective),
+            Status::ShapingNotMet => (3, last.shaping_mismatch),
+            Status::RequirementsNotMet => (3, last.worst_use.unwrap_or(f64::MAX)),
+            _ => (4, 0.0),
         }
     };
     let order = |a: &Outcome, b: &Outcome| rank(a).0.cmp(&rank(b).0).then(rank(a).1.total_cmp(&rank(b).1));

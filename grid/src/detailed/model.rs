@@ -201,6 +201,11 @@ impl Model {
         self.kept_survey(settings)?.err().map(|unstable| self.locate(settings, unstable)).transpose()
     }
 
+    /// The same for the whole grid and the one event with this index.
+    pub fn instability_after(&self, settings: &[Settings], event: usize) -> Result<Option<Instability>> {
+        self.sample(settings, &[event])?.err().map(|unstable| self.locate(settings, unstable)).transpose()
+    }
+
     /// The terms of one site that need no evaluation, which is enough for its default limits.
     pub fn public_terms(&self, site: usize) -> pb::Terms {
         self.grid().public_terms(site)

@@ -50,9 +50,10 @@ pub(crate) fn report_unrated(units: Vec<String>, summary: &mut Summary) {
     }
 }
 
-/// Whether a unit generates, or could. A compensator has no real power, and a load draws it.
+/// Whether a unit generates, or could. A compensator has no real power, or only a filler for it, and a load draws it.
 pub(crate) fn may_be_machine(case: &Case, unit: &Unit) -> bool {
-    let has_capacity = unit.power_limits[1].is_some_and(|most| most > 0.0);
+    let has_capacity =
+        unit.power_limits[1].is_some_and(|most| most > 0.0 && most * case.base_mva != FILLER_MVA);
     let generates = unit.power.re > 0.0 || (unit.power.re == 0.0 && has_capacity);
     !unit.inverter && !unit.not_a_machine && (generates || case.buses[unit.node].role == Role::Swing)
 }

@@ -22,7 +22,7 @@ use powerio_tx::SourceFormat;
 use self::dc_lines::DcLines;
 use self::matlab::Workspace;
 use crate::case::Case;
-use crate::summary::{Summary, count};
+use crate::summary::{Summary, count, listed};
 
 const FORMATS: &str = "GRID is a PSS/E .raw or .rawx file, a MATPOWER .m or .mat file, a PSAT .m file, or the \
                        .json of pandapower, PowerModels or Egret";
@@ -160,8 +160,37 @@ fn json(text: &str, summary: &mut Summary) -> Result<(String, Case)> {
             return Err(Error::input(format!("gridshape does not read {}", other.name())).remedy(FORMATS));
         }
     };
+    name_unread(format, &document, summary);
     let frequency_hz = (format == "PSS/E RAWX").then(|| parsed.network.base_frequency());
     Ok((format.into(), Case { frequency_hz, ..parsed.into_case(summary)? }))
+}
+
+/// Names what the reader of an Egret or PowerModels `document` passes over with no word.
+fn name_unread(format: &str, document: &serde_json::Value, summary: &mut Summary) {
+    let (tables, known) = match format {
+        "Egret" => (&document["elements"], "bus load shunt branch generator dc_branch area zone"),
+        "PowerModels" => (document, "bus load shunt branch switch gen storage dcline areas"),
+        _ => return,
+    };
+    let is_unread = |(name, rows): &(&String, &serde_json::Value)| {
+        rows.as_object().is_some_and(|rows| !rows.is_empty()) && !known.split(' ').any(|known| known == *name)
+    };
+    let unread: Vec<_> =
+        tables.as_object().into_iter().flatten().filter(is_unread).map(|table| table.0).collect();
+    if !unread.is_empty() {
+        let tables = listed(unread);
+        summary
+            .warnings
+            .push(format!("Tables that are not read, so any equipment in them is left out: {tables}."));
+    }
+    let mut generators = tables["generator"].as_object().into_iter().flatten();
+    if generators.any(|(_, unit)| unit["fuel"].is_string() || unit["generator_type"] == "renewable") {
+        summary.warnings.push(
+            "A generator's `fuel` and `generator_type` are not read. For one that is an inverter plant, write h = 0 \
+             in a table of dynamics (--template)."
+                .into(),
+        );
+    }
 }
 
 /// Units' ids. A unit that has none gets the lowest number that is still free on its bus.

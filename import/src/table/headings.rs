@@ -35,7 +35,7 @@ fn spelling(unit: &str) -> String {
 }
 
 /// The usual spelling of a known `unit`. Letter case is free, except where it spells another prefix.
-fn known_unit(unit: &str) -> Option<&'static str> {
+pub(super) fn known_unit(unit: &str) -> Option<&'static str> {
     let (spelt, other_prefix) = (spelling(unit), unit.contains("MHz") || unit.contains("mW"));
     let spellings = UNITS
         .split(',')

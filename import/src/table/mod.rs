@@ -17,6 +17,8 @@ use crate::summary::{Summary, listed};
 const SEPARATORS: [u8; 4] = *b",;\t|";
 /// The header is among this many first rows.
 const TITLE_ROWS: usize = 50;
+/// Headings that tables of several kinds have.
+const SHARED: [&str; 4] = ["bus", "name", "note", "reactance"];
 /// How a spreadsheet's error values begin. Any other row that begins with `#` is a comment.
 const ERRORS: [&str; 7] = ["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"];
 
@@ -46,6 +48,14 @@ struct Header<'a> {
 }
 
 impl<'a> Header<'a> {
+    /// What ranks sheets: the most headings that only this kind of table has, and then the fewest strange ones.
+    fn fit(&self, known: &[&'static str]) -> (usize, Reverse<usize>) {
+        let (_, cells) = rows(self.text, self.separator).nth(self.titles).unwrap_or_default();
+        let filled = || cells.iter().filter(|cell| !cell.is_empty());
+        let names: Vec<_> = filled().filter_map(|cell| Some(headings::identify(cell, known)?.0)).collect();
+        (names.iter().filter(|name| !SHARED.contains(name)).count(), Reverse(filled().count() - names.len()))
+    }
+
     /// The first row with the most `known` headings, among which is one of the `keys`.
     fn find(text: &'a str, known: &[&'static str], keys: &[&str], summary: &mut Summary) -> Result<Self> {
         let score = |(_, cells): &Cells| {
@@ -65,8 +75,8 @@ impl<'a> Header<'a> {
         };
         let sheets = workbook::sheets(text);
         let mut best: Vec<Self> = sheets.iter().filter_map(best_of).collect();
-        let most = best.iter().map(|header| header.known).max();
-        best.retain(|header| Some(header.known) == most);
+        let most = best.iter().map(|header| header.fit(known)).max();
+        best.retain(|header| Some(header.fit(known)) == most);
         if best.len() > 1 {
             let names = listed(best.iter().map(|header| format!("{:?}", header.sheet)));
             return Err(Error::input(format!("the sheets {names} fit this table equally well"))
@@ -120,7 +130,17 @@ impl Table {
             }
         }
         let is_comment = |first: &str| first.starts_with('#') && !ERRORS.contains(&first);
-        rows.retain(|(_, cells)| *cells != header && Some(cells) != units.as_ref() && !is_comment(&cells[0]));
+        rows.retain(|(_, cells)| *cells != header && Some(cells) != units.as_ref());
+        let like_data =
+            |(_, cells): &&Cells| is_comment(&cells[0]) && cells[1..].iter().any(|cell| !cell.is_empty());
+        let skipped: Vec<usize> = rows.iter().filter(like_data).map(|row| row.0).collect();
+        if !skipped.is_empty() {
+            let lines = listed(skipped);
+            summary
+                .warnings
+                .push(format!("A table's rows that begin with # are comments, and not read: line {lines}."));
+        }
+        rows.retain(|(_, cells)| !is_comment(&cells[0]));
         check_shape(text, &header, &rows)?;
         let numeric = columns.numeric();
         let cells = rows.iter().flat_map(|(_, cells)| numeric.iter().filter_map(|&k| cells.get(k)));

@@ -72,7 +72,11 @@ fn cells(
     while let Some((cell, style)) = reader.next_cell_with_style_id()? {
         let format = reader.styles().get(style).and_then(|style| style.number_format.as_ref());
         let is_percentage = format.is_some_and(|format| is_percentage(&format.format_code));
-        let Some(text) = shown(cell.get_value(), is_percentage) else { continue };
+        let Some(mut text) = shown(cell.get_value(), is_percentage) else { continue };
+        let is_number = matches!(cell.get_value(), DataRef::Int(_) | DataRef::Float(_)) && !is_percentage;
+        if let Some(unit) = format.filter(|_| is_number).and_then(|format| unit_of(&format.format_code)) {
+            text = format!("{text} {unit}");
+        }
         let Some(left) = room.checked_sub(text.len()) else { return Ok(None) };
         *room = left;
         cells.insert(cell.get_position(), text);
@@ -91,6 +95,13 @@ fn cells(
 /// Whether a number format shows a hundred times the value. A sign in quotes or after a backslash is only text.
 fn is_percentage(format: &str) -> bool {
     format.split('"').step_by(2).any(|part| part.replace("\\%", "").contains('%'))
+}
+
+/// The unit that a number format writes after the digits, unless a comma before it shows them in thousands.
+fn unit_of(format: &str) -> Option<&'static str> {
+    let mut parts = format.split('"');
+    parts.next().filter(|digits| !digits.trim_end_matches([' ', '\\']).ends_with(','))?;
+    super::headings::known_unit(parts.next()?.trim())
 }
 
 /// What a cell shows, with all its digits.
@@ -119,14 +130,14 @@ fn one_line(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
 
-/// The cells as CSV with rows of one length, unless the separators take more than the `room` that is left.
+/// The cells as CSV with rows of one length, unless the rows take more than the `room` that is left.
 fn as_csv(cells: &Cells, room: &mut usize) -> Option<String> {
     let (mut text, width) = (String::new(), cells.keys().map(|&(_, column)| column).max().unwrap_or(0));
     let mut rows: Vec<u32> = cells.keys().map(|&(row, _)| row).collect();
     rows.dedup();
     let mut next = 0;
     for row in rows {
-        *room = room.checked_sub((row - next) as usize + width as usize)?;
+        *room = room.checked_sub((row - next) as usize + size_of::<String>() * width as usize)?;
         text += &"\n".repeat((row - std::mem::replace(&mut next, row)) as usize);
         let quoted = |column| {
             cells
@@ -141,6 +152,12 @@ fn as_csv(cells: &Cells, room: &mut usize) -> Option<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_unit_in_a_number_format_is_the_cells() {
+        let formats = [r#"0 "kW""#, r#"#,##0.0" MWh""#, r#"0, "MW""#, r#"0 "units""#, "0.00"];
+        assert_eq!(formats.map(unit_of), [Some("kW"), Some("MWh"), None, None, None]);
+    }
 
     #[test]
     fn a_small_archive_that_unpacks_past_the_limit_is_refused() {

@@ -89,8 +89,10 @@ def confirm(
             _log.info("simulating %s in ANDES (%d of %d)", name, k + 1, len(chosen))
             system = case.load()
             run.add_event(system, tables, tables["event"][study.events.index(name)], units)
-            found = run.simulate(system, units, until or _duration(study, settings, name))
-            entries.append({"name": name} | found.entry(study.requirements["rocof_window"]))
+            needed = _duration(study, settings, name)
+            found = run.simulate(system, units, until or needed)
+            short = {"cut_short": True} if until and until < needed else {}
+            entries.append({"name": name} | short | found.entry(study.requirements["rocof_window"]))
         if found.voltages:
             notes += _operating_point(tables, found)
     return verdict.judge(study, predicted, entries, [asdict(entry) for entry in case.lacking], notes)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -109,7 +110,10 @@ def judge(
         shown = f"{_show(study, worst, worst.found)} against {_show(study, worst, worst.limit)}"
         faults.append(f"In {worst.event}, the simulated {worst.label} is {shown}{more}.")
         faults.append(_advice(missed, margin))
-    unsimulated = {row.bound for event in model.values() for row in rows(study, predicted, event) if not row.holds}
+    # A run that was cut short may not have reached its figures, so the model's must hold too.
+    short = {event["name"] for event in events if event.get("cut_short")}
+    doubtful = [event for event in predicted["events"] if event["name"] in model.keys() | short]
+    unsimulated = {row.bound for event in doubtful for row in rows(study, predicted, event) if not row.holds}
     unsimulated |= {line["name"] for line in predicted["requirements"] if not line["holds"]} - {*BOUNDS, "headroom"}
     if unsimulated or "unstable" in predicted:
         faults.append(f"The model's own check fails beyond what was simulated. {predicted['summary']}")
@@ -127,6 +131,7 @@ def judge(
     document = {
         "format": FORMAT,
         "simulator": f"ANDES {RELEASE}",
+        "study": hashlib.sha256(study._native.to_toml().encode()).hexdigest(),
         "holds": not faults,
         "partial": bool(lacking),
         "summary": summary,
@@ -162,6 +167,8 @@ def _notes(study: Study, events: list[dict[str, Any]]) -> list[str]:
     notes = []
     if study.requirements.keys() & {"bus_nadir", "bus_rocof"}:
         notes.append("The bounds at each bus are judged by the model alone.")
+    if any(event.get("cut_short") for event in events):
+        notes.append("A run ended before its predicted response settles, so its steady state may be too small.")
     lowest = min((event["lowest_voltage"] for event in events if "failure" not in event), default=1.0)
     if lowest < LOW_VOLTAGE:
         notes.append(f"A voltage falls to {lowest:.2f} pu, which relieves the load and flatters the frequency.")

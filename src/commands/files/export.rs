@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use gridshape_common::Result;
 use gridshape_common::text::printable;
-use gridshape_common::{Result, Status};
 use gridshape_import::export;
 use gridshape_study::AnyStudy;
 use serde_json::json;
@@ -33,11 +33,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     let study = AnyStudy::read(&args.study)?;
     let (settings, allocation) = study.read_result(&args.result)?;
     let mut export = export(&study, &settings, &args.grid, &args.dynamics)?;
-    if allocation.is_some_and(|allocation| allocation.status != Status::Converged) {
-        export
-            .warnings
-            .push("The run that found these settings did not converge, so they may miss the code.".into());
-    }
+    export.heed(allocation.as_ref());
     let [raw, dyr] = export.write(&args.out)?.map(|path| path.to_string_lossy().into_owned());
     if args.json {
         let files = [raw, dyr];

@@ -15,7 +15,7 @@ use crate::commands::output;
 pub struct Args {
     /// The network: PSS/E .raw or .rawx, MATPOWER .m or .mat, PSAT .m, or pandapower, PowerModels or Egret .json
     grid: PathBuf,
-    /// The machines and governors: a PSS/E .dyr file or a CSV table. A PSAT file holds its own
+    /// The machines and governors: a PSS/E .dyr file or a table in CSV or .xlsx. A PSAT file holds its own
     dynamics: Option<PathBuf>,
     /// Where to write the study
     #[arg(short, long, value_name = "STUDY", required_unless_present = "template")]

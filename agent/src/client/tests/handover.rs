@@ -44,6 +44,18 @@ fn settings_are_written_once_committed_and_stay_until_others_are() {
 }
 
 #[test]
+fn settings_that_were_never_checked_do_not_come_into_force() {
+    let ((agent, _), folder) = (north(), tempfile::tempdir().unwrap());
+    let held_at = Some(pb::Settings { inertia: 1e3, ..SHARE });
+    let beyond = Body::Prepare(pb::Prepare { id: 2, converged: false, start: 0, held_at });
+    for (id, script) in [(1, rounds(1, false)), (2, vec![welcome(Privacy::Plain, &ROSTER), beyond])] {
+        let script = [script, vec![commit(id, "converged")]].concat();
+        assert!(consent(&mut session(&agent, Some(folder.path())), &script).without_settings);
+        assert!(!folder.path().join(Agent::SETTINGS_FILE).exists());
+    }
+}
+
+#[test]
 fn a_result_on_numbers_that_have_changed_since_is_no_ending() {
     let (agent, _) = north();
     let (mut lowered, mut session) = (agent.clone(), session(&agent, None));

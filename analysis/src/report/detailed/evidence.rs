@@ -137,7 +137,7 @@ impl<'a> Evidence<'a> {
     }
 }
 
-/// Whether nothing shows that `result` is of another study: its figures are these, and what it says binds is near.
+/// Whether nothing shows that `result` is of another study: its figures are these, a miss is still one, and what binds is near.
 fn is_current(result: &Allocation, study: &DetailedStudy, verdict: &Verdict) -> bool {
     let same = |(theirs, ours): (&EventFigures, &EventFigures)| {
         theirs.name == ours.name && difference(theirs, ours) <= SAME_FIGURES
@@ -147,9 +147,11 @@ fn is_current(result: &Allocation, study: &DetailedStudy, verdict: &Verdict) -> 
         let line = verdict.requirements.iter().find(|line| line.name == Subject::Bound(binding.bound));
         line.is_some_and(|line| line.severity() >= least_use) || !verdict.limits_known
     };
+    let is_missed = result.shortfall.is_none() || !verdict.holds || !verdict.limits_known;
     result.events.is_empty()
         || result.events.len() == verdict.events.len()
             && result.events.iter().zip(&verdict.events).all(same)
+            && is_missed
             && (result.status != Status::Converged || result.binding.iter().take(1).all(is_near))
 }
 

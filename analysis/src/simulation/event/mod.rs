@@ -184,7 +184,7 @@ impl<'a> EventSimulation<'a> {
             Modal::Unknown => None,
         };
         if !(search.whole && motion.is_some())
-            && let Some(instability) = model.instability(settings)?
+            && let Some(instability) = model.instability_after(settings, event)?
         {
             return Err(refusal(instability.into()));
         }

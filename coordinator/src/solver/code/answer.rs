@@ -34,6 +34,11 @@ impl Watch {
         self.standings(grid).iter().all(|(found, aim)| aim.used(found.figure) <= 1.0 + Bound::SLACK / 2.0)
     }
 
+    /// Whether they also keep the study's margin.
+    pub fn keeps_margin(&self, grid: &Grid) -> bool {
+        !self.standings(grid).iter().any(is_in_margin)
+    }
+
     /// Adds the figures and the answer to a result. A unit of the objective has this scaled `weight`.
     pub fn describe(&self, grid: &Grid, settings: &[Settings], weight: f64, allocation: &mut Allocation) {
         allocation.events.clone_from(&self.figures);
@@ -45,10 +50,7 @@ impl Watch {
             return;
         }
         let margin = grid.requirements.margin;
-        let narrow = |(found, aim): &&(Worst, Aim)| {
-            found.bound != Bound::Overshoot && aim.excess(found.figure) > BINDING
-        };
-        match standings.iter().find(narrow) {
+        match standings.iter().find(|standing| is_in_margin(standing)) {
             Some((found, aim)) => {
                 allocation.reason += &format!(
                     " The margin of {}% could not be kept: the {} in \"{}\" is {}% inside its bound.",
@@ -124,6 +126,10 @@ impl Watch {
             (some(beyond + more(by_headroom, headroom)), some(more(by_energy, energy)));
         shortfall
     }
+}
+
+fn is_in_margin((found, aim): &(Worst, Aim)) -> bool {
+    found.bound != Bound::Overshoot && aim.excess(found.figure) > BINDING
 }
 
 fn name(grid: &Grid, site: usize) -> String {

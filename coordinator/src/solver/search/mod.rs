@@ -291,6 +291,14 @@ impl Search {
         self.feasibility.tolerance <= problem.tolerance
     }
 
+    /// Whether its final figures keep the margin of a detailed study.
+    pub fn keeps_margin(&self, model: &AnyModel) -> bool {
+        match (model, &self.watch) {
+            (AnyModel::Detailed(model), Some(watch)) => watch.keeps_margin(model.grid()),
+            _ => true,
+        }
+    }
+
     /// Fills in what this search knows of its accepted settings.
     pub fn describe(&self, model: &AnyModel, problem: &Problem, allocation: &mut Allocation) {
         self.accepted.describe(model, allocation);

@@ -122,7 +122,9 @@ impl<'a> Record<'a> {
 
     /// Refuses a unit's record that gives its bus by name, since it would be lost.
     fn check_bus(&self) -> Result<()> {
-        if self.unit().is_some() || matches!(self.kind, Kind::Unknown | Kind::Load | Kind::NotSynchronous) {
+        // A FACTS device goes by a name of its own.
+        let is_facts = self.model() == "CSTCNT" || self.model().starts_with("SVSMO3");
+        if self.unit().is_some() || is_facts || matches!(self.kind, Kind::Unknown | Kind::Load) {
             return Ok(());
         }
         let (model, bus) = (self.model(), self.fields.text(1));

@@ -167,8 +167,10 @@ impl File {
             (CHARACTERS, _) => self.texts(array).map(|texts| Value::Texts(texts.into())),
             (CELL, _) => {
                 let cells = std::iter::from_fn(|| array.body.take());
-                let text =
-                    |cell| self.array(cell).and_then(|cell| self.texts(cell)).map(|texts| texts.concat());
+                let text = |cell| {
+                    self.budget.spend([1, 0]).ok()?;
+                    self.array(cell).and_then(|cell| self.texts(cell)).map(|texts| texts.concat())
+                };
                 cells.map(text).collect::<Option<_>>().map(Value::Texts)
             }
             _ => None,

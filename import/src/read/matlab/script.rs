@@ -148,6 +148,10 @@ impl Script {
     fn assign(&mut self, statement: &Statement, equals: usize) -> Result<()> {
         let name = Parser::new(statement, 0, &self.workspace, &mut self.budget).name();
         let (name, right) = (name.to_owned(), statement.text[equals + 1..].trim());
+        // DC lines count whether or not they are switched on.
+        if right.replace([' ', '\t'], "") == format!("toggle_dcline({name},'on')") {
+            return Ok(());
+        }
         let value = if !statement.text[name.len()..equals].trim().is_empty() {
             self.workspace.computed += 1;
             self.assign_part(statement, &name, equals)

@@ -56,8 +56,13 @@ impl Reader<'_> {
                 let runs = unit.in_service && self.case.buses[node].role != Role::Isolated;
                 if name == "sgen" {
                     self.classify(&element, &mut unit, runs);
-                } else if runs {
-                    self.regulate(&element, &unit, balances);
+                } else {
+                    // "PV" on a unit that holds its voltage may be the type of its bus.
+                    unit.inverter = is_of_type(&element, INVERTER_TYPES) && !is_of_type(&element, "pv");
+                    unit.not_a_machine = is_of_type(&element, "async");
+                    if runs {
+                        self.regulate(&element, &unit, balances);
+                    }
                 }
                 self.case.units.push(unit);
             }
@@ -79,10 +84,7 @@ impl Reader<'_> {
 
     /// A static generator is any source of fixed power. Converted cases hold all but one machine of a bus as such.
     fn classify(&mut self, element: &Element, unit: &mut Unit, runs: bool) {
-        let kind = element.get("type").as_str().unwrap_or("").to_lowercase();
-        let says = |words: &str| {
-            kind.split(|c: char| !c.is_alphabetic()).any(|word| words.split(' ').any(|known| known == word))
-        };
+        let says = |words| is_of_type(element, words);
         let remark = if element.get("generator_type") == "async" {
             unit.not_a_machine = true;
             "Each `sgen` that is an induction machine is fixed power, with no inertia"
@@ -258,4 +260,10 @@ impl Reader<'_> {
         }
         Ok(())
     }
+}
+
+/// Whether an element's `type` has one of these `words`.
+fn is_of_type(element: &Element, words: &str) -> bool {
+    let kind = element.get("type").as_str().unwrap_or("").to_lowercase();
+    kind.split(|c: char| !c.is_alphabetic()).any(|word| words.split(' ').any(|known| known == word))
 }
