@@ -278,7 +278,7 @@ fn many_runs_hold_and_leave_nothing_behind() {
 fn a_small_change_of_a_bound_is_a_short_run_and_a_small_move() {
     let rig = Rig::new(&fs::read_to_string(crate::support::EXAMPLE).unwrap(), "masked");
     let _parties = rig.serve("");
-    let first = rig.submit("--starts 1").exits(0).json();
+    let first = rig.submit("").exits(0).json();
     let mut study = gridshape::load(rig.path("study.toml")).unwrap().to_toml(&[]);
     let line = study.lines().find(|line| line.starts_with("rocof = ")).unwrap().to_owned();
     let rocof: f64 = line.split_whitespace().nth(2).unwrap().parse().unwrap();
@@ -286,7 +286,7 @@ fn a_small_change_of_a_bound_is_a_short_run_and_a_small_move() {
     fs::write(rig.path("study.toml"), study).unwrap();
     let warm = rig.submit("").exits(0).json();
     assert_holds(&rig, &warm);
-    let cold = rig.submit("--cold --starts 1").exits(0).json();
+    let [single, cold] = ["--cold --starts 1", "--cold"].map(|words| rig.submit(words).exits(0).json());
 
     let values = |result: &Value, key: &str| -> Vec<f64> {
         result["sites"].as_array().unwrap().iter().map(|site| site[key].as_f64().unwrap()).collect()
@@ -295,8 +295,10 @@ fn a_small_change_of_a_bound_is_a_short_run_and_a_small_move() {
         let (before, after) = (values(&first, key), values(&warm, key));
         before.iter().zip(after).map(|(a, b)| (a - b).abs()).sum::<f64>() / before.iter().sum::<f64>()
     };
-    let (moves, evaluations) =
-        (gridshape::Settings::NAMES.map(moved), [&warm, &cold].map(|r| r["evaluations"].as_u64()));
-    println!("evaluations, warm and cold: {evaluations:?}; the settings moved by {moves:?} of their sums");
-    assert!(evaluations[0].map(|warm| 2 * warm) <= evaluations[1] && moves.iter().all(|&share| share < 0.1));
+    let moves = gridshape::Settings::NAMES.map(moved);
+    let [warm, single, cold] = [warm, single, cold].map(|result| result["evaluations"].as_u64().unwrap());
+    println!(
+        "{warm} evaluations, against {cold} cold or {single} from one start; moves of {moves:?} of the sums"
+    );
+    assert!(2 * warm <= cold && warm < single && moves.iter().all(|&share| share < 0.1));
 }

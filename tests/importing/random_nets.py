@@ -25,8 +25,7 @@ class Draw:
         self.rng = rng = random.Random(seed)
         self.u, self.pick = rng.uniform, rng.choice
         self.net = net = pp.create_empty_network(sn_mva=self.pick([1, 37.5, 100]), f_hz=self.pick([50, 60]))
-        self.in_order = self.chance(0.4)
-        self.indices = iter(range(40) if self.in_order else rng.sample(range(200), 40))
+        self.indices = iter(range(40) if self.chance(0.4) else rng.sample(range(200), 40))
         self.ring = ring = [self.bus(110) for _ in range(7)]
         self.rows = []
         for a, b in [*zip(ring, ring[1:] + ring[:1]), (ring[0], ring[3]), (ring[1], ring[5])]:
@@ -36,6 +35,7 @@ class Draw:
         self.feeders += self.three_windings(self.pick(ring)) + self.three_windings(self.pick(ring))
         if self.rows:
             net["trafo_characteristic_table"] = pd.DataFrame(self.rows)
+        net.trafo3w["loss_side"] = [self.pick(["hv", "mv", "lv", "star"]) for _ in net.trafo3w.index]
         self.switches()
         self.injections()
         self.shunts()
@@ -68,7 +68,7 @@ class Draw:
             pp.create_gen(net, ring[0], 5, u(1, 1.03), sn_mva=300, slack=True)
         else:
             angle = self.pick([0, u(-170, 170)])
-            pp.create_ext_grid(net, ring[0], u(1, 1.03), angle, s_sc_max_mva=1000, rx_max=0.1, max_p_mw=500)
+            pp.create_ext_grid(net, ring[0], u(1, 1.03), angle, s_sc_max_mva=1000, rx_max=0.1, slack_weight=u(0.5, 2))
             if self.chance(0.3):
                 pp.create_ext_grid(net, ring[6], u(1, 1.03), angle + u(-1, 1), **self.on())
         pp.create_gen(net, ring[2], u(5, 40), u(1, 1.03), sn_mva=60, min_q_mvar=-1, max_q_mvar=1, **self.scaled())
@@ -140,7 +140,8 @@ class Draw:
         for _ in range(6):
             pp.create_load(net, self.pick(buses), u(1, 10), u(-1, 3), **self.scaled())
         for kind in ["PV", "CHP", None]:
-            pp.create_sgen(net, self.pick(buses), u(1, 6), u(-1, 1), sn_mva=8, type=kind, k=1.2, **self.scaled())
+            pp.create_sgen(net, self.pick(buses), u(1, 6), u(-1, 1), sn_mva=8, type=kind, k=1.2, **self.scaled(),
+                           current_source=self.chance(0.5), generator_type=self.pick([None, "current_source"]))
         pp.create_storage(net, self.pick(buses), u(-3, 3), 10, u(-1, 1), soc_percent=50, **self.scaled())
         pp.create_motor(net, self.pick(buses), u(1, 3), u(0.7, 0.95), u(85, 98), u(50, 100), **self.scaled())
         for create in [pp.create_asymmetric_load, pp.create_asymmetric_sgen]:
@@ -159,10 +160,6 @@ class Draw:
                             step_dependency_table=True, id_characteristic_table=4)  # fmt: skip
         if self.chance(0.3):
             pp.create_svc(net, ring[3], 500, -1000, u(1, 1.02), u(110, 160), controllable=self.chance(0.5))
-        elif self.chance(0.4):
-            # pandapower solves one that has no control only where the buses are numbered in order.
-            control = not self.in_order
-            pp.create_ssc(net, ring[3], 0 if control else 1, 40, u(1, 1.02), u(1, 1.03), controllable=control)
 
     def series(self):
         net, u, ring = self.net, self.u, self.ring
@@ -178,6 +175,22 @@ class Draw:
                    "voltage_depend_loads": False, "consider_line_temperature": True,
                    "neglect_open_switch_branches": True}  # fmt: skip
         self.net.user_pf_options = {name: value for name, value in choices.items() if self.chance(0.15)}
+
+    def plain(self):
+        """Begin again with a chain of buses, the only kind of net in which pandapower solves converters."""
+        self.net, self.indices = pp.create_empty_network(), iter(range(40))
+        self.ring = ring = [self.bus(110) for _ in range(7)]
+        for a, b in zip(ring, ring[1:]):
+            self.line(a, b)
+        pp.create_ext_grid(self.net, ring[0])
+        pp.create_load(self.net, ring[6], 20, 5)
+        return self.net, ring
+
+    def compensator(self, control):
+        (net, ring), u = self.plain(), self.u
+        pp.create_switch(net, ring[6], self.bus(110), "b")
+        pp.create_gen(net, ring[2], u(5, 15), u(1, 1.02), sn_mva=60)
+        pp.create_ssc(net, ring[5], 0 if control else 1, 40, u(1, 1.02), u(1, 1.03), controllable=control)
 
     def oddity(self, k):
         """Add the k-th thing that gridshape does not follow, and return what the import must say."""
@@ -212,13 +225,7 @@ class Draw:
         if k == 9:
             net["flywheel"] = pd.DataFrame({"bus": [ring[1]], "p_mw": [3.0], "in_service": [True]})
             return "`flywheel`"
-        # pandapower solves converters only in a plain net.
-        self.net = net = pp.create_empty_network()
-        self.ring = ring = [self.bus(110) for _ in range(7)]
-        for a, b in zip(ring, ring[1:]):
-            self.line(a, b)
-        pp.create_ext_grid(net, ring[0])
-        pp.create_load(net, ring[6], 20, 5)
+        net, ring = self.plain()
         poles = [pp.create_bus_dc(net, 110) for _ in range(2)]
         pp.create_line_dc_from_parameters(net, *poles, 50, 0.02, 1)
         for bus, pole, mode, value in zip([ring[4], ring[6]], poles, ["vm_pu", "p_mw"], [1.0, 8.0]):
@@ -232,11 +239,14 @@ def solved(k, folder):
     for attempt in range(10):
         draw = Draw(1000 * k + attempt)
         named = draw.oddity(k // 3) if k % 3 == 2 else None
+        if k % 15 == 1:
+            draw.compensator(k % 2 == 1)
         net = draw.net
         paths = [str(folder / f"{k}-{state}.json") for state in ["unsolved", "solved"]]
         pp.to_json(net, paths[0])
         try:
-            pp.runpp(net, init="auto" if len(net.vsc) else "dc", tolerance_mva=1e-10, max_iteration=30, numba=False)
+            pp.runpp(net, init="auto" if len(net.vsc) + len(net.ssc) else "dc",
+                     tolerance_mva=1e-10, max_iteration=30, numba=False)
         except (pp.LoadflowNotConverged, NotImplementedError, ValueError):
             continue
         live = net.res_bus.dropna(subset="vm_pu")

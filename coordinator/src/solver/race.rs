@@ -48,7 +48,9 @@ pub fn cull(problem: &Problem, searches: &mut [Search]) {
         let has_won =
             |other: &Search| matches!(other.ending(), Some(Ending::Stationary)) && other.is_hopeful(problem);
         let late = searches[k].accepted().history().is_empty() && searches.iter().any(has_won);
-        if searches[k].ending().is_none() && (late || HEATS.iter().any(beaten)) {
+        // The first start is the one of a run with no race, and its lean shows only after a few steps.
+        let mut heats = HEATS.iter().skip(usize::from(searches[k].start() == 0));
+        if searches[k].ending().is_none() && (late || heats.any(beaten)) {
             searches[k].drop_out();
         }
     }

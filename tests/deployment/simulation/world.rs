@@ -28,6 +28,8 @@ pub const SITES: [&str; 4] = ["north", "south", "east", "west"];
 pub const COORDINATOR: usize = SITES.len();
 /// Short enough for sites to be lost within a schedule, and longer than any pause of a sound one.
 const GRACE: Duration = Duration::from_secs(25);
+/// The hand-over is so short that a partition would hardly ever strike it by itself.
+const LOST_IN_HAND_OVER: f64 = 0.1;
 
 static IDENTITIES: LazyLock<Vec<Identity>> = LazyLock::new(|| {
     let authority = Authority::generate().unwrap();
@@ -68,6 +70,8 @@ struct State {
     lives: [Option<Arc<Life>>; 5],
     service: Option<Service>,
     cut_off: [Option<Instant>; 4],
+    /// The sites that will be cut off between the two phases of the hand-over.
+    leaving: [bool; 4],
     /// Each site's upper limit of inertia in its file, and when it last worked out its numbers.
     limits: [(f64, f64); 4],
     /// The limit under which a site stored the settings of a result.
@@ -85,9 +89,21 @@ impl World {
         let mut rate = |most: f64| if random.random_bool(0.25) { 0.0 } else { most * random.random::<f64>() };
         let (failed_write, delay, reset) = (rate(0.04), rate(0.01), rate(0.01));
         let climate = Climate { failed_write, delay, reset, hold_lost: random.random_bool(0.4) };
-        let (trace, lives, service, cut_off, agreed, plants, results, faults) = Default::default();
+        let (trace, lives, service, cut_off, leaving, agreed, plants, results, faults) = Default::default();
         let limits = [(9.0, 9.0); 4];
-        let state = State { random, trace, lives, service, cut_off, limits, agreed, plants, results, faults };
+        let state = State {
+            random,
+            trace,
+            lives,
+            service,
+            cut_off,
+            leaving,
+            limits,
+            agreed,
+            plants,
+            results,
+            faults,
+        };
         let (files, calm) = Default::default();
         Arc::new(Self { climate, files, defect, began: Instant::now(), calm, state: Mutex::new(state) })
     }
@@ -171,6 +187,11 @@ impl World {
         let (name, files) = (path.to_str().unwrap(), &self.files[party]);
         if let Some(run) = name.strip_prefix("runs/").and_then(|name| name.strip_suffix("/result.json")) {
             let Some(result) = files.json(name) else { return };
+            for site in
+                (0..COORDINATOR).filter(|&site| self.with(|state| std::mem::take(&mut state.leaving[site])))
+            {
+                self.cut_off(site, GRACE.mul_f64(self.between(0.0, 3.0)));
+            }
             self.with(|state| {
                 if state.results.insert(run.parse().unwrap(), result.clone()).is_some_and(|old| old != result)
                 {
@@ -178,9 +199,13 @@ impl World {
                 }
             });
         } else if let Some(id) = (party != COORDINATOR).then(|| files.prepared()).flatten() {
-            self.with(|state| {
-                state.agreed.entry((party, format!("{id:016x}"))).or_insert(state.limits[party].1);
-            });
+            let key = (party, format!("{id:016x}"));
+            if !self.with(|state| state.agreed.contains_key(&key)) {
+                self.with(|state| state.agreed.insert(key, state.limits[party].1));
+                if self.chance(LOST_IN_HAND_OVER) {
+                    self.with(|state| state.leaving[party] = true);
+                }
+            }
         }
         if let Some(record) = (name == "in-force.json").then(|| files.json(name)).flatten() {
             self.note(format_args!("in force {party} {} {}", record["run"], record["settings"]));

@@ -84,21 +84,25 @@ impl Watch {
         binding
     }
 
-    /// The prices say how fast the excess falls as headroom and energy grow in proportion. A figure falls as the
-    /// inverse of the support, so an excess `e` takes a growth of `e (1 + e)` over that rate.
+    /// The prices say how fast the priced figures together fall as headroom and energy grow in proportion. Each falls
+    /// as the inverse of the support, so the worst excess takes a growth of itself times their sum, over that rate.
     fn shortfall(&self, grid: &Grid, settings: &[Settings], standings: &[(Worst, Aim)]) -> Shortfall {
         let mut shortfall = Shortfall::default();
-        let (mut needed, mut beyond, mut headroom, mut by_headroom) = (0.0, 0.0, 0.0, 0.0);
+        let (mut worst, mut priced, mut beyond, mut headroom, mut by_headroom) =
+            (0.0_f64, 0.0, 0.0, 0.0, 0.0);
         for (found, aim) in standings {
             let (excess, site) =
                 (aim.excess(found.figure), (found.bound == Bound::Headroom).then_some(found.index));
-            if aim.used(found.figure) > 1.0 + Bound::SLACK / 2.0 {
+            let is_missed = aim.used(found.figure) > 1.0 + Bound::SLACK / 2.0;
+            if is_missed {
                 let (event, site) =
                     (grid.events[found.event].name.clone(), site.map(|site| name(grid, site)));
                 shortfall.misses.push(Miss::new(event, found.bound, site, found.figure, aim.limit));
             }
             let Some(site) = site else {
-                needed += excess.max(0.0) * (1.0 + excess);
+                let own = self.prices.iter().filter(|(key, _)| key.bound == found.bound);
+                priced += own.map(|(_, price)| price / self.penalty).sum::<f64>() * (1.0 + excess);
+                worst = worst.max(excess);
                 continue;
             };
             if excess > -BINDING {
@@ -106,14 +110,15 @@ impl Watch {
                 let own =
                     self.prices.iter().filter(|(key, _)| key.bound == Bound::Headroom && key.index == site);
                 by_headroom += own.map(|(_, price)| price / self.penalty).sum::<f64>();
-                let wanted = aim.limit + (excess * aim.scale).max(0.0) / (1.0 - grid.requirements.margin);
+                let over = if is_missed || excess > BINDING { excess * aim.scale } else { 0.0 };
+                let wanted = aim.limit + over / (1.0 - grid.requirements.margin);
                 (beyond, headroom) = (beyond + wanted - aim.limit, headroom + wanted);
             }
         }
         let (spent, by_energy) = (&self.strained.0, self.strained.1 / self.penalty);
         shortfall.at_energy = spent.iter().map(|&site| name(grid, site)).collect();
         let energy: f64 = spent.iter().map(|&site| grid.requirements.energy(settings[site])).sum();
-        let growth = needed / (by_headroom + by_energy).max(f64::MIN_POSITIVE);
+        let growth = worst * priced / (by_headroom + by_energy).max(f64::MIN_POSITIVE);
         let more = |rate: f64, amount: f64| {
             if growth <= FARTHEST && rate > HELPFUL * (by_headroom + by_energy) {
                 growth * amount

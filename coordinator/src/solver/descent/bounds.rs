@@ -20,6 +20,8 @@ use crate::solver::errors::dot;
 const FIRST_PENALTY: f64 = 10.0;
 const LEAST_PENALTY: f64 = 0.1;
 const MOST_PENALTY: f64 = 300.0;
+/// The cost for each site is scaled to about 1. Where the sites' prices raise it above this, it sets the merit's scale.
+const USUAL_COST: f64 = 3.0;
 /// A step that gains less than this share of its prediction is corrected, if the rows' curvature is to blame.
 const POOR: f64 = 0.25;
 
@@ -66,7 +68,9 @@ pub struct Correction {
 }
 
 impl Descent {
-    pub fn of_code(size: f64) -> Self {
+    /// For `size` sites, from settings with this scaled `cost`.
+    pub fn of_code(size: f64, cost: f64) -> Self {
+        let size = size.max(cost.abs() / USUAL_COST);
         Self { penalty: FIRST_PENALTY * size, ..Self::new(Aim::Code, size, 0.0, 0) }
     }
 

@@ -122,8 +122,8 @@ impl Turn<'_> {
             return self.judge(Some(reading), descent);
         }
         *self.verdict = Verdict::new(true, reading.gradient.clone(), 0.0);
+        let descent = Descent::of_code(self.context.problem.size(), reading.cost);
         self.accept(reading);
-        let descent = Descent::of_code(self.context.problem.size());
         self.record(&descent);
         Ok(self.go_on(descent))
     }

@@ -156,16 +156,18 @@ fn both_routes_tell_stable_from_unstable_near_the_edge() {
             assert_eq!(verdict.unstable.is_some(), grows, "{}", case.saved());
             match (study.model().instability(&case.settings), verdict.unstable) {
                 (Ok(None), None) => {}
-                // Several events can be past the edge, each at a frequency of its own.
+                // Several motions can be past the edge, and each route may name another.
                 (Ok(Some(sampled)), Some(exact)) if !sampled.buses.is_empty() => {
                     assert!(!verdict.holds);
-                    let apart = (sampled.frequency_hz / exact.frequency_hz - 1.0).abs();
-                    faults.expect(
-                        case,
-                        "frequency",
-                        if sampled.event == exact.event { apart } else { 0.0 },
-                        0.1,
-                    );
+                    for (name, hertz) in
+                        [(sampled.event, sampled.frequency_hz), (exact.event, exact.frequency_hz)]
+                    {
+                        let event = case.grid.events.iter().find(|event| Some(&event.name) == name.as_ref());
+                        let growing = stepping::growing(&case.grid, &case.settings, event);
+                        let apart =
+                            growing.iter().map(|truth| (hertz / truth - 1.0).abs()).fold(1.0, f64::min);
+                        faults.expect(case, "frequency", apart, 0.1);
+                    }
                 }
                 (found, exact) => faults.found.push(format!("{found:?} for {exact:?} in {}", case.saved())),
             }

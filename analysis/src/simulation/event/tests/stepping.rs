@@ -27,6 +27,12 @@ pub fn is_stable(grid: &Grid, settings: &[Settings]) -> bool {
     })
 }
 
+/// The frequencies in Hz of the motions that grow, in the whole grid or after an event.
+pub fn growing(grid: &Grid, settings: &[Settings], event: Option<&Event>) -> Vec<f64> {
+    let modes = Plant::new(grid, settings, event).unwrap().whole().dynamics.eigenvalues().unwrap();
+    modes.iter().filter(|mode| mode.re > 0.0).map(|mode| mode.im.abs() / std::f64::consts::TAU).collect()
+}
+
 pub fn figures(grid: &Grid, settings: &[Settings], event: &Event) -> EventFigures {
     let system = Plant::new(grid, settings, Some(event)).unwrap().whole();
     let (start, window) =
