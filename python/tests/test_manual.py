@@ -21,10 +21,14 @@ def blocks(page, language):
 
 @pytest.mark.parametrize(
     ("name", "language", "program"),
-    [("first-study", "sh", ["bash", "-euc"]), ("python", "python", [sys.executable, "-c"])],
+    [
+        ("README.md", "sh", ["bash", "-euc"]),
+        ("docs/tutorial/first-study.md", "sh", ["bash", "-euc"]),
+        ("docs/tutorial/python.md", "python", [sys.executable, "-c"]),
+    ],
 )
 def test_a_tutorial_runs_and_prints_what_it_shows(name, language, program, tmp_path):
-    page = ROOT / f"docs/tutorial/{name}.md"
+    page = ROOT / name
     script = "\n".join(code for code in blocks(page, language) if "pip install" not in code)
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     ran = subprocess.run([*program, script], cwd=tmp_path, env=environment, capture_output=True, text=True, check=False)
