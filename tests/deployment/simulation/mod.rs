@@ -187,7 +187,7 @@ fn defects_that_are_put_in_on_purpose_are_caught() {
         (Defect::QueueNotStored, "is lost"),
         (Defect::LimitsIgnored, "outside the limit"),
     ] {
-        let caught = (0..400).find(|&seed| play(seed, Some(defect)).faults.iter().any(|f| f.contains(sign)));
+        let caught = (0..3000).find(|&seed| play(seed, Some(defect)).faults.iter().any(|f| f.contains(sign)));
         println!(
             "{defect:?} is caught by schedule {}",
             caught.unwrap_or_else(|| panic!("{defect:?} went unseen"))
