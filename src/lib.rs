@@ -49,7 +49,7 @@ use gridshape_coordinator::transcript::Transcript;
 /// The types from which a study of either kind is built in memory.
 pub use gridshape_grid as grid;
 pub use gridshape_import::{
-    AnyImport as Import, Export, Request as ImportRequest, Sites, Trips, export, write_example,
+    AnyImport as Import, Export, Request as ImportRequest, Sites, Trips, write_example,
 };
 pub use gridshape_local::Transport;
 pub use gridshape_study::{AnyStudy, Base, DetailedStudy, Quantity, Study};
@@ -65,6 +65,18 @@ pub fn load(path: impl AsRef<Path>) -> Result<AnyStudy> {
 /// Makes a study from grid files: a detailed one if the request names events, and else a paper study.
 pub fn import(request: &ImportRequest) -> Result<Import> {
     request.import_any()
+}
+
+/// Puts the sites of a detailed `study`, at these `settings`, into its RAW file `grid` and DYR file `dynamics`.
+/// Settings that fail the [`check`] are exported too, with a warning.
+pub fn export(study: &AnyStudy, settings: &[Settings], grid: &Path, dynamics: &Path) -> Result<Export> {
+    let mut export = gridshape_import::export(study, settings, grid, dynamics)?;
+    if !check(study, settings)?.holds {
+        let warning = "These settings fail the study's requirements, so do not load them into a plant. \
+                       `gridshape check` says why.";
+        export.warnings.push(warning.into());
+    }
+    Ok(export)
 }
 
 /// Plays the curious coordinator on the `transcript` of a run of a paper study, and scores what it learns.

@@ -13,6 +13,8 @@ pub const LEAST_SETTINGS: &str = "The grid complies with the least settings that
 /// How to read the table of binding bounds.
 pub const MARGINAL: &str = "The objective is the transient control effort, plus the price of the sites' inertia and \
                             damping. The savings hold for small changes. Overshoot is loosened by one percentage point.";
+/// The solver knows nothing of a site's limit that does not bind yet.
+const ESTIMATE: &str = "With that much, another of their limits may bind: solve again to be sure.";
 /// The most sites that a sentence names.
 const NAMED: usize = 6;
 
@@ -87,7 +89,8 @@ fn lack(base: Base, shortfall: &Shortfall) -> Option<Notice> {
         ([], text) if text.is_empty() => None,
         ([], text) => Some(Notice::new(Tone::Caution, "Sites are at their limits.", text)),
         (short, text) => {
-            Some(Notice::new(Tone::Caution, format!("The sites need about {}.", list(short, 2)), text))
+            let lead = format!("The sites need about {}.", list(short, 2));
+            Some(Notice::new(Tone::Caution, lead, format!("{text} {ESTIMATE}").trim_start()))
         }
     }
 }

@@ -209,6 +209,6 @@ pub(crate) fn public_allocation(study: &Study, seed: u64) -> Result<Vec<Settings
     let mut options = gridshape_local::Options::default();
     options.transport = Transport::Memory;
     let solved =
-        gridshape_local::solve(&study.public(), &Plan::new(Privacy::Plain, 1, seed), &options, &mut |_| {})?;
+        gridshape_local::solve(study.public(), &Plan::new(Privacy::Plain, 1, seed), &options, &mut |_| {})?;
     Ok(solved.allocation.sites.iter().map(|site| site.settings).collect())
 }

@@ -54,12 +54,14 @@ pub fn read_json<T: DeserializeOwned>(path: &Path, limit: u64, newest: u32) -> R
         format: Option<u64>,
     }
     let text = read_text(path, limit)?;
-    let malformed = |e: serde_json::Error| {
-        Error::input(e.to_string())
-            .in_file(path)
-            .at_line(e.line())
-            .remedy("use the whole file as gridshape wrote it")
+    let remedy = match text.trim_start().starts_with('{') {
+        true => "use the whole file as gridshape wrote it",
+        false => {
+            "a JSON file belongs here, such as the result.json of `solve`; check the order of the arguments"
+        }
     };
+    let malformed =
+        |e: serde_json::Error| Error::input(e.to_string()).in_file(path).at_line(e.line()).remedy(remedy);
     if let Some(found) = serde_json::from_str::<Versioned>(&text).map_err(malformed)?.format {
         check_format(found, newest).map_err(|e| e.in_file(path))?;
     }

@@ -24,6 +24,9 @@ const PRIVATE_KEYS: &str = r#"
 # limits.shaping_gain = [0.0, 40.0]
 # limits.shaping_time = [0.9, 20.0]
 # limits.min_net_damping = 0.2
+# For a detailed study, state these two. Without them the site offers its whole rating, and unlimited energy:
+# limits.headroom = "20 MW"
+# limits.energy = "5 MWh"
 # price.inertia = 0.01
 # price.damping = 0.3
 # min_peers = 2

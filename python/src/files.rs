@@ -52,9 +52,8 @@ pub fn export(
 ) -> PyResult<String> {
     let (study, [grid, dynamics]) = (study.0.clone(), files);
     worker::run(py, move |_| {
-        let (settings, allocation) = study.parse_result(&result)?;
-        let mut export = gridshape::export(&study, &settings, &grid, &dynamics)?;
-        export.heed(allocation.as_ref());
+        let (settings, _) = study.parse_result(&result)?;
+        let export = gridshape::export(&study, &settings, &grid, &dynamics)?;
         folder.map(|folder| export.write(&folder)).transpose()?;
         let (raw, dyr) = (decode(&export.raw)?, decode(&export.dyr)?);
         to_json(&json!({ "raw": raw, "dyr": dyr, "units": export.units, "warnings": export.warnings }))

@@ -126,6 +126,14 @@ impl Format {
     }
 }
 
+/// A file with no key in so many lines is of some other kind.
+const FIRST_KEY: usize = 1000;
+
+fn is_entry(line: &str) -> bool {
+    let is_key = |key: &str| key.trim().chars().all(|c| c.is_ascii_lowercase() || "_.".contains(c));
+    line.split_once('=').is_some_and(|(key, _)| is_key(key))
+}
+
 fn syntax_error(text: &str, error: &toml::de::Error) -> Error {
     let offset = error.span().map_or(0, |span| span.start);
     let place = text.floor_char_boundary(offset);
@@ -133,6 +141,8 @@ fn syntax_error(text: &str, error: &toml::de::Error) -> Error {
     let pasted = text[start..].lines().next().is_some_and(|line| line.contains(['\u{a0}', '“', '”', '−']));
     let remedy = if pasted {
         "this line has a no-break space, curly quotes or a long minus, as pasted text does; type them again"
+    } else if !text.lines().take(FIRST_KEY).any(is_entry) {
+        "a study file belongs here; `gridshape import` makes one from grid files, and a result comes after its study"
     } else if error.message().contains("duplicate") {
         "keep one of the two; each site starts with [[site]] and each generator with [[generator]]"
     } else {

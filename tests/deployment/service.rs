@@ -8,7 +8,7 @@ use gridshape_agent::client::Dialer;
 use gridshape_common::identity::Identity;
 use serde_json::{Value, json};
 
-use super::rig::{Rig, SMALL};
+use super::rig::{Rig, SMALL, detailed};
 use crate::process::{Party, wait_for};
 
 fn statuses(rig: &Rig) -> Vec<(u64, String)> {
@@ -61,6 +61,21 @@ fn run_follows_run_on_each_sites_present_file() {
         party.signal("TERM");
         party.exits(0);
     }
+}
+
+#[test]
+fn a_submitter_gets_the_verdict_and_a_site_is_warned_of_doubtful_limits() {
+    let rig = Rig::new(&detailed(), "masked");
+    let file = format!("run/sites/{}/site.toml", rig.sites[0]);
+    let is_kept = |line: &&str| !line.starts_with("limits.energy") && !line.starts_with("limits.headroom");
+    let kept = rig.text(&file).lines().filter(is_kept).collect::<Vec<_>>().join("\n");
+    fs::write(rig.path(&file), kept + "\nlimits.headroom = 50\n").unwrap();
+    let (_coordinator, mut agents) = rig.serve("");
+    let printed = rig.run("submit run/submitter study.toml --wait").exits(0).stdout;
+    assert!(printed.contains("The grid code is met"), "{printed}");
+    agents[0].await_log("states no limits.energy");
+    agents[0].await_log("states more headroom than");
+    assert!(!agents[1].log().contains("site.toml states"));
 }
 
 #[test]

@@ -39,3 +39,11 @@ fn a_bound_that_cannot_be_meant_is_refused() {
         .refused("is for a paper study");
     Trial::six().with(|request| request.trips = None).refused("--rating is for a detailed study");
 }
+
+#[test]
+fn an_overshoot_that_looks_like_a_percentage_is_doubted() {
+    let warnings =
+        |overshoot| Trial::six().with(|request| request.bounds.overshoot = Some(overshoot)).grid().warnings;
+    says(&warnings(20.0), "For 20%, give 0.2.");
+    assert!(!warnings(0.2).concat().contains("--overshoot"));
+}

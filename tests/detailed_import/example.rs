@@ -38,6 +38,12 @@ fn the_example_misses_its_code_with_no_support_and_meets_it_with_the_batteries()
     let exported = run(&folder, &export).exits(0).json();
     assert_eq!((exported["units"].as_array().unwrap().len(), &exported["warnings"]), (5, &json!([])));
     assert!(["grid.raw", "grid.dyr"].iter().all(|name| folder.path().join("psse").join(name).is_file()));
+    let least = ["export", "coast.toml", "least.json", "coast.raw", "coast.dyr", "--out", "least"];
+    assert!(run(&folder, &least).exits(0).stdout.contains("These settings fail the study's requirements"));
+
+    run(&folder, &["solve", "coast.raw"]).exits(2).says("`gridshape import` makes one");
+    run(&folder, &["check", "out/result.json", "coast.toml"]).exits(2).says("a study file belongs here");
+    run(&folder, &["check", "coast.toml", "out/settings.csv"]).exits(2).says("a JSON file belongs here");
 }
 
 #[test]

@@ -8,6 +8,7 @@ import json
 import random
 import sys
 import warnings
+from itertools import pairwise
 from pathlib import Path
 
 import pandapower as pp
@@ -180,7 +181,7 @@ class Draw:
         """Begin again with a chain of buses, the only kind of net in which pandapower solves converters."""
         self.net, self.indices = pp.create_empty_network(), iter(range(40))
         self.ring = ring = [self.bus(110) for _ in range(7)]
-        for a, b in zip(ring, ring[1:]):
+        for a, b in pairwise(ring):
             self.line(a, b)
         pp.create_ext_grid(self.net, ring[0])
         pp.create_load(self.net, ring[6], 20, 5)

@@ -4,7 +4,7 @@ use gridshape_common::{Error, Privacy, Result};
 use gridshape_proto::v1 as pb;
 
 use super::Agent;
-use crate::Private;
+use crate::{Limits, Private};
 
 /// Refuses a run at this level, among so many `sites` in all, if that is less than the site `name` demands.
 pub fn consent(name: &str, private: &Private, privacy: Privacy, sites: usize) -> Result<()> {
@@ -98,4 +98,20 @@ pub(super) fn unbound(agent: &Agent, party: impl std::fmt::Display) -> Error {
 pub(super) fn breach(what: &str) -> Error {
     Error::failure(format!("the coordinator sent {what}"))
         .remedy("take this up with the coordinator's operator")
+}
+
+/// What is doubtful about a site's `limits` in the detailed study of a `welcome`. It is for the site's own log.
+pub fn doubts(limits: &Limits, welcome: &pb::Welcome) -> impl Iterator<Item = &'static str> {
+    let doubts = welcome.terms.and_then(|terms| terms.code).map(|code| {
+        let spare = (code.rating - code.output) * (1.0 + 1e-6);
+        [
+            (limits.energy.is_none(), "states no limits.energy, so the site is taken to have enough"),
+            (
+                limits.headroom.is_some_and(|headroom| headroom > spare),
+                "states more headroom than the study's rating less the output; a bare number is per unit, so write \
+                 one such as \"5 MW\"",
+            ),
+        ]
+    });
+    doubts.into_iter().flatten().filter_map(|(applies, doubt)| applies.then_some(doubt))
 }

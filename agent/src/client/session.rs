@@ -7,7 +7,7 @@ use gridshape_common::store::Store;
 use gridshape_common::{Error, ErrorKind, Privacy, Result, Settings};
 use gridshape_proto::v1::{self as pb, from_site, to_site};
 
-use super::consent::{breach, check_roster, check_welcome, unbound};
+use super::consent::{breach, check_roster, check_welcome, doubts, unbound};
 use super::memory::Memory;
 use super::turns::Turns;
 use super::{Agent, Ending, Options};
@@ -110,6 +110,7 @@ impl<'a> Session<'a> {
         if self.memory.is_stored() {
             let run = (welcome.run != 0).then_some(welcome.run);
             tracing::info!(run, %privacy, roster = ?welcome.sites, "joining a run of {} sites", welcome.sites.len());
+            doubts(&self.agent.private.limits, welcome).for_each(|doubt| tracing::warn!("site.toml {doubt}"));
         }
         self.welcomed = Some((welcome.clone(), privacy));
         Ok(())

@@ -204,7 +204,7 @@ impl Release {
         if alike && self.truth == wanted.truth {
             return Some(self.perturbed);
         }
-        (alike && self.default == Some(true)).then(|| wanted.truth + scale * (self.perturbed - self.truth))
+        (alike && self.default == Some(true)).then_some(wanted.truth + scale * (self.perturbed - self.truth))
     }
 }
 

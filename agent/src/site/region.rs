@@ -107,8 +107,9 @@ impl Region {
 
     /// Lowers the energy of `u` as far as it must: first by the settings that move it most and the response least.
     fn afford(&self, mut u: Vector4<f64>, energy: &Energy) -> Vector4<f64> {
+        type Move<'a> = &'a dyn Fn(&mut Vector4<f64>);
         let least_gain = self.most_gain(self.low[DAMPING]).max(self.low[GAIN]);
-        let moves: [&dyn Fn(&mut Vector4<f64>); 6] = [
+        let moves: [Move; 6] = [
             &|u| u[GAIN] = self.most_gain(u[DAMPING]).max(u[GAIN]),
             &|u| u[DAMPING] = self.least_damping(u[GAIN]),
             &|u| u[TIME] = self.low[TIME],

@@ -61,8 +61,9 @@ impl<'a> Events<'a> {
             let events = || {
                 (0..self.figures.len()).filter(|&k| self.direction(k) == direction).map(|k| &self.figures[k])
             };
-            let worst = events().max_by(|a, b| a.nadir.total_cmp(&b.nadir))?;
-            let local = events().map(|figures| figures.bus_nadir).fold(0.0, f64::max);
+            // Of equals, the first, as for a bound.
+            let worst = events().rev().max_by(|a, b| a.nadir.total_cmp(&b.nadir))?;
+            let local = events().map(|figures| figures.bus_nadir).fold(worst.nadir, f64::max);
             let [centre, local] = [worst.nadir, local].map(|size| self.hertz(direction * size));
             let local = if local == centre {
                 String::new()

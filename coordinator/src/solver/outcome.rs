@@ -130,7 +130,7 @@ fn crossed(count: u32) -> Allocation {
         format!(
             "The limits of {sites} leave no settings at all, once defaults and noise are applied: even the least net \
              damping takes more energy than there is, or a range is empty. Such a site should give more energy, lower \
-             min_net_damping, or use less noise."
+             min_net_damping, or use less noise if it has any."
         ),
     )
 }

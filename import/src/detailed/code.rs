@@ -13,6 +13,8 @@ const DEFAULT_BOUNDS: [f64; 3] = [1.0, 0.8, 0.2];
 const DEFAULT_MARGIN: f64 = 0.03;
 /// No code allows a deviation, or a change in a second, of more than this share of the nominal frequency.
 const LOOSEST_BOUND: f64 = 0.1;
+/// From this bound on the overshoot, a percentage was probably meant.
+const DOUBTFUL_OVERSHOOT: f64 = 2.0;
 
 /// A detailed study's grid code, but for its RoCoF and steady state. A quantity is per unit, or has a unit.
 #[derive(Clone, Debug, Default)]
@@ -87,6 +89,13 @@ pub(super) fn requirements(request: &Request, base: Base, summary: &mut Summary)
         flag("--rocof-window", Quantity::Time, &bounds.rocof_window, base)?.unwrap_or(code.rocof_window);
     code.hold = flag("--hold", Quantity::Time, &bounds.hold, base)?.unwrap_or(code.hold);
     (code.overshoot, code.margin) = (bounds.overshoot, bounds.margin.unwrap_or(DEFAULT_MARGIN));
+    if let Some(overshoot) = code.overshoot.filter(|&overshoot| overshoot >= DOUBTFUL_OVERSHOOT) {
+        summary.warnings.push(format!(
+            "An --overshoot of {overshoot} allows {}%. For {overshoot}%, give {}.",
+            figure(100.0 * overshoot),
+            short(overshoot / 100.0)
+        ));
+    }
     // The steady state lies within the nadir.
     code.steady_state =
         steady_state.unwrap_or([code.nadir, code.bus_nadir].into_iter().flatten().fold(settled, f64::min));

@@ -167,7 +167,7 @@ fn report(chosen: &[Site], plants: &[detailed::Site], case: &Case, summary: &mut
     let generation: f64 = case.units.iter().map(|unit| unit.power.re.max(0.0)).sum();
     if plants.iter().any(|plant| plant.output == [0.0; 2] && plant.rating > generation) {
         summary.warnings.push(format!(
-            "A new site is rated above all the generation, {} MW. A --rating with no unit is per unit on {} MVA.",
+            "A new site is rated above all the generation, {} MW. With no unit, a table's rating is in MVA, and --rating is per unit on {} MVA.",
             megawatts(generation),
             case.base_mva
         ));

@@ -8,7 +8,7 @@ mod stands;
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use gridshape_common::{Allocation, Error, Result, Settings, Status, files};
+use gridshape_common::{Error, Result, Settings, files};
 use gridshape_grid::detailed::Grid;
 use gridshape_study::AnyStudy;
 use serde::Serialize;
@@ -130,15 +130,6 @@ fn check_formats([grid, dynamics]: [&Path; 2], raw: &str, dyr: &str) -> Result<(
 }
 
 impl Export {
-    /// Adds a warning if the `solve` that found the settings did not converge.
-    pub fn heed(&mut self, solve: Option<&Allocation>) {
-        if solve.is_some_and(|solve| solve.status != Status::Converged) {
-            self.warnings.push(
-                "The run that found these settings did not converge, so they may miss the code.".into(),
-            );
-        }
-    }
-
     /// Each site's unit and the warnings, wrapped for a terminal.
     pub fn lines(&self) -> Vec<String> {
         let describe = |unit: &SiteUnit| {

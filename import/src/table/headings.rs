@@ -107,7 +107,7 @@ impl Columns {
         }
         if !others.is_empty() {
             summary.warnings.push(format!(
-                "Table columns that are not read: {}. Those that are: {}.",
+                "Table columns that are not read: {}. This table may have: {}.",
                 listed(others),
                 listed(known)
             ));

@@ -262,7 +262,16 @@ impl Row<'_> {
             (_, "$" | "€" | "£") if column.starts_with("price_") => value,
             ("mva", "kVA") | ("turbine_time", "ms") => value / 1e3,
             (_, "pu") if !matches!(column, "mva" | "h" | "turbine_time") => value,
-            _ => return Err(self.error(column, &format!("but this column does not take the unit {unit:?}"))),
+            _ => {
+                let remedy = match column.starts_with("price_") {
+                    true => {
+                        "leave the unit out: a price is what each per unit or second adds to the objective"
+                    }
+                    false => "correct the unit, in that cell or in the column's heading",
+                };
+                let fault = format!("but this column does not take the unit {unit:?}");
+                return Err(self.error(column, &fault).remedy(remedy));
+            }
         }))
     }
 

@@ -68,13 +68,13 @@ fn the_others_meet_every_constraint_around_a_held_site() {
 fn nor_does_it_in_a_detailed_study_whose_samples_are_lost_now_and_then() {
     let study = || DetailedStudy::generate(12, 3, 0).unwrap();
     let mut model = study().model().clone();
-    let resumed = run(&study(), |solver, sites| {
+    let resumed = run(study(), |solver, sites| {
         if solver.progress().rounds % 40 == 0 {
             model = study().model().clone();
         }
         (*solver, *sites) = (Solver::resume(model.clone(), stored(solver.state())), stored(sites));
     });
-    assert_eq!(resumed.outcome().unwrap().allocation, run(&study(), |_, _| {}).outcome().unwrap().allocation);
+    assert_eq!(resumed.outcome().unwrap().allocation, run(study(), |_, _| {}).outcome().unwrap().allocation);
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use gridshape_agent::client::Dialer;
-use gridshape_analysis::results;
+use gridshape_analysis::{results, verdict};
 use gridshape_common::{Allocation, Error, Privacy, Result, Status, text};
 use gridshape_coordinator::service::Run;
 use gridshape_deploy::address::Url;
@@ -89,16 +89,17 @@ async fn conclude(args: &Args, dialer: &Dialer, study: &AnyStudy, info: pb::RunI
         return Err(Error::failure(format!("run {run} has failed: {}", info.reason))
             .remedy("the settings in force are unchanged; submit the study again once that is mended"));
     };
-    let allocation: Allocation = serde_json::from_slice(&result)
+    let mut allocation: Allocation = serde_json::from_slice(&result)
         .map_err(|error| Error::failure(format!("the result of run {run} cannot be read: {error}")))?;
     if args.json {
         output::print_json(&Numbered { run, allocation: &allocation, unconfirmed })?;
         output::warn_unless_converged(&allocation);
     } else {
-        output::print(&text::printable(&format!(
-            "Run {run}\n\n{}",
-            results::summary(study, &allocation, None)
-        )))?;
+        let mut options = verdict::Options::default();
+        options.public_copy = true;
+        let verdict = verdict::endorse_with(study, &mut allocation, &options)?;
+        let summary = results::summary(study, &allocation, verdict.as_ref());
+        output::print(&text::printable(&format!("Run {run}\n\n{summary}")))?;
     }
     let mut amiss = unconfirmed.iter().map(|one| format!("site {:?}: {}", one.site, one.why));
     let Some(first) = amiss.next() else { return Ok(output::exit_code(allocation.status)) };

@@ -5,7 +5,6 @@ use std::process::ExitCode;
 
 use gridshape_common::Result;
 use gridshape_common::text::printable;
-use gridshape_import::export;
 use gridshape_study::AnyStudy;
 use serde_json::json;
 
@@ -31,9 +30,8 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<ExitCode> {
     let study = AnyStudy::read(&args.study)?;
-    let (settings, allocation) = study.read_result(&args.result)?;
-    let mut export = export(&study, &settings, &args.grid, &args.dynamics)?;
-    export.heed(allocation.as_ref());
+    let (settings, _) = study.read_result(&args.result)?;
+    let export = crate::export(&study, &settings, &args.grid, &args.dynamics)?;
     let [raw, dyr] = export.write(&args.out)?.map(|path| path.to_string_lossy().into_owned());
     if args.json {
         let files = [raw, dyr];

@@ -16,7 +16,7 @@ pub enum Command {
     /// Write a study of a seeded, made-up grid
     Generate(generate::Args),
     /// Make a study from PSS/E, MATPOWER, pandapower or PSAT files
-    Import(import::Args),
+    Import(Box<import::Args>),
     /// Put a result's settings into the PSS/E RAW and DYR files that its study came from
     Export(export::Args),
 }
@@ -25,7 +25,7 @@ pub fn run(command: Command) -> Result<ExitCode> {
     match command {
         Command::Example(args) => example::run(args),
         Command::Generate(args) => generate::run(args),
-        Command::Import(args) => import::run(args),
+        Command::Import(args) => import::run(*args),
         Command::Export(args) => export::run(args),
     }
 }

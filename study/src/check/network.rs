@@ -60,7 +60,7 @@ fn line(&Line { from, to, weight }: &Line) -> Checked {
             "correct one end, or remove it",
         ));
     }
-    range::WEIGHT.check("weight", &format!("the line from bus {from} to bus {to}"), weight)
+    range::WEIGHT.check("weight", format!("the line from bus {from} to bus {to}"), weight)
 }
 
 /// Each device's bus, the path of its key, and what to call it.

@@ -159,6 +159,8 @@ fn reason(shortfall: &Shortfall) -> String {
             (Some(_), Some(_)) => " The sites lack headroom and energy.",
             (Some(_), None) => " The sites lack headroom.",
             (None, Some(_)) => " The sites lack energy.",
-            (None, None) => " It takes more sites, wider limits on their settings, or a looser bound.",
+            (None, None) => {
+                " It takes larger or more sites, wider limits on their settings, or a looser bound."
+            }
         }
 }
