@@ -111,7 +111,11 @@ def test_bad_input_is_named(study, call, words):
         call(study)
 
 
-def test_ctrl_c_ends_a_solve_and_other_threads_run_meanwhile():
+def test_ctrl_c_ends_a_solve_and_other_threads_run_meanwhile(request):
+    # A background job inherits an ignored SIGINT.
+    request.addfinalizer(
+        partial(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
+    )
     started = threading.Event()
 
     def interrupt():
