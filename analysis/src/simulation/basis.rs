@@ -1,7 +1,11 @@
 //! The eigenvectors of `x' = A x + B u` as a real basis, accepted only where they are accurate.
 
+use faer::diag::Diag;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::evd::ComputeEigenvectors::{No, Yes};
+use faer::linalg::evd::{evd_real, evd_scratch};
 use faer::linalg::solvers::Solve;
-use faer::{Mat, c64};
+use faer::{Mat, Par, Spec, c64, mat};
 
 use super::signals::Weights;
 
@@ -35,21 +39,16 @@ impl Basis {
             // The sines of whole numbers never repeat, so equal devices become unequal.
             dynamics[(k, k)] *= 1.0 + nudge * (k as f64).sin();
         }
-        let eigen = dynamics.eigen().ok()?;
-        let (mut poles, mut vectors, mut images) =
-            (Vec::new(), Mat::zeros(states, states), Mat::zeros(states, states));
-        let mut column = 0;
-        while column < states {
-            let (pole, vector) = (eigen.S()[column], eigen.U().col(column));
-            let length = vector.iter().map(|x| x.norm_sqr()).sum::<f64>().sqrt();
-            for (row, x) in vector.iter().map(|x| x / length).enumerate() {
-                (vectors[(row, column)], images[(row, column)]) = (x.re, (x * pole).re);
-                if pole.im != 0.0 {
-                    (vectors[(row, column + 1)], images[(row, column + 1)]) = (x.im, (x * pole).im);
-                }
-            }
+        let (values, mut vectors) = eigen(&dynamics)?;
+        let (mut poles, mut images, mut column) = (Vec::new(), Mat::zeros(states, states), 0);
+        while let Some(&pole) = values.get(column) {
+            let width = if pole.im == 0.0 { 1 } else { 2 };
+            let mut vector = vectors.subcols_mut(column, width);
+            vector /= vector.norm_l2();
+            let turn = mat![[pole.re, pole.im], [-pole.im, pole.re]];
+            images.subcols_mut(column, width).copy_from(&vector * turn.get(..width, ..width));
             poles.push((pole, column));
-            column += if pole.im == 0.0 { 1 } else { 2 };
+            column += width;
         }
         let pushes = vectors.partial_piv_lu().solve(inputs);
         let residual = (&dynamics * &vectors - images).norm_l2();
@@ -68,4 +67,25 @@ impl Basis {
         };
         self.poles.iter().map(weight).collect()
     }
+}
+
+/// The eigenvalues, and the eigenvectors with a pair's real and imaginary parts in two columns.
+fn eigen(matrix: &Mat<f64>) -> Option<(Vec<c64>, Mat<f64>)> {
+    let states = matrix.nrows();
+    let (mut real, mut imaginary, mut vectors) =
+        (Diag::zeros(states), Diag::zeros(states), Mat::zeros(states, states));
+    let mut scratch = MemBuffer::new(evd_scratch::<f64>(states, No, Yes, Par::Seq, Spec::default()));
+    let (stack, right) = (MemStack::new(&mut scratch), Some(vectors.as_mut()));
+    evd_real(
+        matrix.as_ref(),
+        real.as_mut(),
+        imaginary.as_mut(),
+        None,
+        right,
+        Par::Seq,
+        stack,
+        Spec::default(),
+    )
+    .ok()?;
+    Some(((0..states).map(|k| c64::new(real[k], imaginary[k])).collect(), vectors))
 }

@@ -133,7 +133,7 @@ impl Search {
         let values = height * width + 2 * height.min(width) * self.signals.modes();
         // Even, for the parabolas.
         let steps = (MOST_VALUES / values).clamp(2, steps) & !1;
-        let samples = self.signals.sample(&(0..=steps).map(|k| k as f64 * step).collect::<Vec<_>>());
+        let samples = self.signals.sample_evenly(step, steps);
         for three in samples.windows(3).step_by(2) {
             let (before, middle, after) = (&three[0][..], &three[1][..], &three[2][..]);
             self.record(|at| parabola_peak(before[at], middle[at], after[at]));

@@ -15,6 +15,8 @@ const ALIAS_ERROR: f64 = 2.25;
 const STEP_RATIO: f64 = 1.25;
 /// How many times of a trace are computed at once.
 const BATCH: usize = 256;
+/// A mode that has fallen by this factor counts as zero, since subnormal numbers are slow.
+const NOTHING: f64 = 1e-44;
 
 /// The signals, by row i and column j.
 #[derive(Clone)]
@@ -133,11 +135,8 @@ impl Signals {
     }
 
     fn decay(&self, time: f64) -> Weights {
-        // Subnormal numbers are slow, and nothing so small matters.
-        self.poles
-            .iter()
-            .map(|pole| if pole.re * time < -100.0 { c64::ZERO } else { (pole * time).exp() })
-            .collect()
+        let decay = |pole: &c64| if pole.re * time < NOTHING.ln() { c64::ZERO } else { (pole * time).exp() };
+        self.poles.iter().map(decay).collect()
     }
 
     /// Only some of the rows, columns and modes.
@@ -153,11 +152,24 @@ impl Signals {
 
     /// For each of `times`, every signal's value, row by row.
     pub fn sample(&self, times: &[f64]) -> Vec<Vec<f64>> {
+        self.values(times.iter().map(|&time| self.decay(time)))
+    }
+
+    /// The same at time 0 and after each of so many equal `steps`, which takes one exponential for each mode.
+    pub fn sample_evenly(&self, step: f64, steps: usize) -> Vec<Vec<f64>> {
+        let factors = self.decay(step);
+        let flushed = |z: c64| if z.l1_norm() < NOTHING { c64::ZERO } else { z };
+        let next = |decay: &Weights| Some(decay.iter().zip(&factors).map(|(a, b)| flushed(a * b)).collect());
+        self.values(std::iter::successors(Some(vec![c64::ONE; self.modes()]), next).take(steps + 1))
+    }
+
+    /// Every signal's value where its modes have fallen by each of `decays`.
+    fn values(&self, decays: impl Iterator<Item = Weights>) -> Vec<Vec<f64>> {
         // Time goes into the shorter side, which leaves nearly all the work to one matrix product.
         let tall = self.height() > self.width();
         let (short, long) = if tall { (&self.columns, &self.rows) } else { (&self.rows, &self.columns) };
-        let mut moving = Vec::with_capacity(times.len() * short.len() * self.poles.len());
-        for decay in times.iter().map(|&time| self.decay(time)) {
+        let mut moving = Vec::with_capacity(decays.size_hint().1.unwrap_or(0) * short.len() * self.modes());
+        for decay in decays {
             for row in short {
                 moving.extend(row.iter().zip(&decay).map(|(a, b)| a * b).map(|z| [z.re, z.im]));
             }

@@ -60,8 +60,9 @@ impl Plant {
     /// `A x` and the outputs, for each column of `x`.
     pub fn images(&self, x: &Mat<f64>) -> (Mat<f64>, Mat<f64>) {
         let (fleet, count) = (&self.fleet, self.fleet.devices.len());
-        let (speeds, powers) = (fleet.speeds(x), self.network.respond(&fleet.sources(x)));
-        let (centre, buses) = (fleet.shares() * &speeds, self.network.respond(&speeds));
+        let speeds = fleet.speeds(x);
+        let responses = self.network.respond(&concat![[fleet.sources(x), speeds]]);
+        let (centre, (powers, buses)) = (fleet.shares() * &speeds, responses.split_at_col(x.ncols()));
         let (buses, sites) = (buses.get(count.., ..), powers.get(count - fleet.sites..count, ..));
         (fleet.rates(x, powers.subrows(0, count)), concat![[centre], [buses], [sites]])
     }
