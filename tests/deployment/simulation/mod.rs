@@ -1,7 +1,8 @@
 //! A standing service under seeded crashes, partitions, delays and failed writes, on a virtual clock.
 //!
 //! The coordinator and the agents are the real ones, down to their streams and their stores.
-//! `GRIDSHAPE_SCHEDULES` sets how many schedules run, and `GRIDSHAPE_FIRST_SCHEDULE` the first seed.
+//! `GRIDSHAPE_SCHEDULES` sets how many schedules run, and `GRIDSHAPE_FIRST_SCHEDULE` the first seed. A single
+//! schedule shows the parties' logs.
 
 mod disk;
 mod network;
@@ -162,6 +163,9 @@ fn setting(name: &str, default: u64) -> u64 {
 fn every_schedule_ends_with_each_site_on_the_settings_in_force() {
     let (first, count) = (setting("GRIDSHAPE_FIRST_SCHEDULE", 0), setting("GRIDSHAPE_SCHEDULES", 200));
     let mut seen = BTreeMap::<String, u64>::new();
+    if count == 1 {
+        tracing_subscriber::fmt().without_time().with_test_writer().init();
+    }
     for seed in first..first + count {
         let Story { trace, faults, endings } = play(seed, None);
         assert!(faults.is_empty(), "schedule {seed}: {faults:#?}\nafter\n{}", trace.join("\n"));
