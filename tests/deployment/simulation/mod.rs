@@ -177,6 +177,12 @@ fn every_schedule_ends_with_each_site_on_the_settings_in_force() {
     assert!(count < 200 || kinds.iter().all(|kind| seen.contains_key(*kind)), "{seen:?}");
 }
 
+/// Its sealed run ends at a corner of the limits, where ADMM does not settle.
+#[test]
+fn a_run_whose_subproblem_stays_unsolved_ends_too() {
+    assert_eq!(play(1885, None).faults, [""; 0]);
+}
+
 #[test]
 fn a_seed_gives_the_same_story_again() {
     for seed in 0..3 {

@@ -201,7 +201,7 @@ impl Descent {
     /// The subproblem's step, once the duality gap is small beside the fall that it predicts.
     fn solution(&mut self, errors: &Errors, proposal: &Proposal, cap: f64) -> Option<Step> {
         let before = self.penalty;
-        self.prices.clone_from(&self.consensus.prices);
+        let settled = std::mem::replace(&mut self.prices, self.consensus.prices.clone());
         let worth = norm(&self.prices[Scaling::TOTALS..]);
         // An exact penalty must exceed the price. It falls by halves, so that the merit changes slowly.
         self.penalty = match self.aim {
@@ -215,10 +215,13 @@ impl Descent {
         if self.consensus.has_begun() && gap <= GAP * predicted.max(self.tolerance()) {
             return Some(Step { predicted, ..Step::default() });
         } else if self.consensus.is_exhausted() {
+            // Unsettled prices could make a step look good that the next one undoes, for ever.
+            self.prices[..Scaling::TOTALS].copy_from_slice(&settled[..Scaling::TOTALS]);
+            let predicted = self.charge(errors) - self.charge(&linear) - proposal.convex_change;
             // An unsolved subproblem proves nothing about stationarity.
             return Some(Step { predicted: predicted.max(2.0 * self.tolerance()), ..Step::default() });
         }
-        self.penalty = before;
+        (self.penalty, self.prices) = (before, settled);
         None
     }
 
