@@ -1,5 +1,5 @@
-//! Files as the first release stored them, in `format-1/`, and as the first service did, in `service-1/`.
-//! They must open in every later release: never regenerate them.
+//! Files as the first release stored them, in `format-1/`; as the first service did, in `service-1/`; and those of the
+//! first detailed studies, in `detailed-1/`. They must open in every later release: never regenerate them.
 
 use std::fs;
 
@@ -8,8 +8,8 @@ use crate::process::all_exit;
 
 /// A new deployment, for its certificates, with the stored files laid over it.
 fn restored(fixture: &str) -> Rig {
-    let rig = Rig::new(SMALL, "masked");
     let stored = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/deployment").join(fixture);
+    let rig = Rig::new(&fs::read_to_string(stored.join("study.toml")).unwrap_or(SMALL.into()), "masked");
     let mut folders = vec![stored.clone()];
     while let Some(folder) = folders.pop() {
         for path in folder.read_dir().unwrap().map(|entry| entry.unwrap().path()) {
@@ -26,7 +26,15 @@ fn restored(fixture: &str) -> Rig {
 
 #[test]
 fn a_half_finished_deployment_resumes() {
-    let rig = restored("format-1");
+    resumes(&restored("format-1"));
+}
+
+#[test]
+fn a_half_finished_detailed_deployment_resumes() {
+    resumes(&restored("detailed-1"));
+}
+
+fn resumes(rig: &Rig) {
     let mut coordinator = rig.coordinator(&format!("--listen 127.0.0.1:{}", rig.port));
     let agent =
         |site| rig.start(&format!("agent run/sites/{site} --coordinator https://127.0.0.1:{}", rig.port));
@@ -47,6 +55,14 @@ fn a_study_its_result_and_its_transcript_open() {
     assert!(rig.text("report.html").contains("Convergence"));
     let audit = rig.run("audit study.toml transcript.jsonl --effort 0 --json").exits(0).json();
     assert_eq!(audit["sites"].as_array().unwrap().len(), 4);
+}
+
+#[test]
+fn a_detailed_study_its_result_and_its_confirmation_open() {
+    let rig = restored("detailed-1");
+    rig.run("report study.toml result.json --confirmed confirmed.json -o report.html").exits(0);
+    let page = rig.text("report.html");
+    assert!(["The grid code is met", "sets the result", "ANDES"].iter().all(|text| page.contains(text)));
 }
 
 #[test]
