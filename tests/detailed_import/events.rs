@@ -36,6 +36,12 @@ fn a_row_has_trips_a_step_or_both() {
 }
 
 #[test]
+fn a_last_row_of_totals_is_doubted() {
+    let grid = Trial::six().event_table("name,bus,power\nimport,5,10\nTotal,5,10\n").grid();
+    says(&grid.warnings, "line 3 looks like a row of totals");
+}
+
+#[test]
 fn an_event_that_cannot_be_is_refused_with_its_cause() {
     Trial::six().trips("3:7").refused("that bus has 3:1");
     Trial::six().trips("5").refused("no unit runs on bus 5");

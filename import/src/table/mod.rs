@@ -21,6 +21,8 @@ const TITLE_ROWS: usize = 50;
 const SHARED: [&str; 4] = ["bus", "name", "note", "reactance"];
 /// How a spreadsheet's error values begin. Any other row that begins with `#` is a comment.
 const ERRORS: [&str; 7] = ["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"];
+/// What a spreadsheet's last row of sums is called.
+const TOTALS: [&str; 3] = ["total", "totals", "sum"];
 
 /// A row's line, and its cells without padding.
 type Cells = (usize, Vec<String>);
@@ -141,6 +143,12 @@ impl Table {
                 .push(format!("A table's rows that begin with # are comments, and not read: line {lines}."));
         }
         rows.retain(|(_, cells)| !is_comment(&cells[0]));
+        let is_total = |cell: &String| TOTALS.iter().any(|word| cell.eq_ignore_ascii_case(word));
+        if let Some((line, _)) = rows.last().filter(|(_, cells)| cells.iter().any(is_total)) {
+            let doubt =
+                format!("A table's line {line} looks like a row of totals, and is read as any other row.");
+            summary.warnings.push(doubt);
+        }
         check_shape(text, &header, &rows)?;
         let numeric = columns.numeric();
         let cells = rows.iter().flat_map(|(_, cells)| numeric.iter().filter_map(|&k| cells.get(k)));
