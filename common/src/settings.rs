@@ -65,6 +65,13 @@ impl Settings {
         }
     }
 
+    /// These settings, which are on the base power `from`, on the base power `to`.
+    #[must_use]
+    pub fn rebased(self, from: f64, to: f64) -> Self {
+        let (x, scale) = (self.to_array(), from / to);
+        [scale * x[0], scale * x[1], scale * x[2], x[3]].into()
+    }
+
     /// The sum of the products, as of prices and settings.
     pub fn dot(self, other: Self) -> f64 {
         self.to_array().iter().zip(other.to_array()).map(|(a, b)| a * b).sum()

@@ -119,8 +119,7 @@ impl InForce {
     /// The settings in force on the base of the run `welcome`.
     pub fn settings(&self, welcome: &pb::Welcome) -> Option<Settings> {
         let Record { settings, base_mva, .. } = *self.record()?;
-        let (x, scale) = (settings.to_array(), base_mva / welcome.base_mva);
-        Some([scale * x[0], scale * x[1], scale * x[2], x[3]].into())
+        Some(settings.rebased(base_mva, welcome.base_mva))
     }
 
     /// Puts the `settings` of the result `id` in force. Doing so again only completes the files.

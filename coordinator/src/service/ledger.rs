@@ -114,8 +114,7 @@ impl Ledger {
     pub fn settings(&self, site: &str, base_mva: f64) -> Option<Settings> {
         let (settings, base) =
             self.entry(site).filter(|entry| entry.standing != Standing::Without)?.settings?;
-        let (x, scale) = (settings.to_array(), base / base_mva);
-        Some([scale * x[0], scale * x[1], scale * x[2], x[3]].into())
+        Some(settings.rebased(base, base_mva))
     }
 
     /// Nothing is acted on that is not stored.

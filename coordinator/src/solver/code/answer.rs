@@ -31,7 +31,7 @@ impl Watch {
 
     /// Whether every event's final figures are within every bound.
     pub fn is_met(&self, grid: &Grid) -> bool {
-        self.standings(grid).iter().all(|(found, aim)| aim.used(found.figure) <= 1.0 + Bound::SLACK / 2.0)
+        self.standings(grid).iter().all(|(found, aim)| holds(found, aim))
     }
 
     /// Whether they also keep the study's margin.
@@ -93,7 +93,7 @@ impl Watch {
         for (found, aim) in standings {
             let (excess, site) =
                 (aim.excess(found.figure), (found.bound == Bound::Headroom).then_some(found.index));
-            let is_missed = aim.used(found.figure) > 1.0 + Bound::SLACK / 2.0;
+            let is_missed = !holds(found, aim);
             if is_missed {
                 let (event, site) =
                     (grid.events[found.event].name.clone(), site.map(|site| name(grid, site)));
@@ -131,6 +131,10 @@ impl Watch {
             (some(beyond + more(by_headroom, headroom)), some(more(by_energy, energy)));
         shortfall
     }
+}
+
+fn holds(found: &Worst, aim: &Aim) -> bool {
+    aim.used(found.figure) <= 1.0 + Bound::SLACK / 2.0
 }
 
 fn is_in_margin((found, aim): &(Worst, Aim)) -> bool {

@@ -209,7 +209,8 @@ impl Descent {
             Aim::Cost | Aim::Code => (2.0 * worth).max(before / 2.0).clamp(LEAST_PENALTY * cap, cap),
         };
         let linear = errors.plus(1.0, &proposal.moved);
-        let predicted = self.charge(errors) - self.charge(&linear) - proposal.convex_change;
+        let fall = |at: &Self| at.charge(errors) - at.charge(&linear) - proposal.convex_change;
+        let predicted = fall(self);
         let gap =
             proposal.residual + self.charge(&linear) - (dot(&self.prices, &linear.0) - self.ball * worth);
         if self.consensus.has_begun() && gap <= GAP * predicted.max(self.tolerance()) {
@@ -217,9 +218,8 @@ impl Descent {
         } else if self.consensus.is_exhausted() {
             // Unsettled prices could make a step look good that the next one undoes, for ever.
             self.prices[..Scaling::TOTALS].copy_from_slice(&settled[..Scaling::TOTALS]);
-            let predicted = self.charge(errors) - self.charge(&linear) - proposal.convex_change;
             // An unsolved subproblem proves nothing about stationarity.
-            return Some(Step { predicted: predicted.max(2.0 * self.tolerance()), ..Step::default() });
+            return Some(Step { predicted: fall(self).max(2.0 * self.tolerance()), ..Step::default() });
         }
         (self.penalty, self.prices) = (before, settled);
         None
