@@ -9,6 +9,8 @@ True
 Numbers are in per unit on the study's base, and in seconds. An argument may also be text with a unit.
 """
 
+from pkgutil import extend_path as _extend_path
+
 from ._confirm import confirm
 from ._confirm.verdict import Confirmation
 from ._errors import Error, InputError, RunError
@@ -17,6 +19,9 @@ from ._jobs import audit, check, evaluate, load_result, report, simulate, solve
 from ._native import VERSION as __version__
 from ._results import SETTINGS, Document, Evaluation, EventFigures, Result, Simulation, SiteSettings, Verdict
 from ._study import Study, example, generate, load
+
+# A gRPC client that is generated from the .proto files is `gridshape.v1`, which this package must not hide.
+__path__ = _extend_path(__path__, __name__)
 
 __all__ = [
     "SETTINGS",

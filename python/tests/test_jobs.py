@@ -3,9 +3,12 @@
 import json
 import os
 import signal
+import subprocess
+import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas
@@ -133,3 +136,9 @@ def test_ctrl_c_ends_a_solve_and_other_threads_run_meanwhile(request):
 def test_studies_and_results_cross_to_other_processes(study, result):
     with ProcessPoolExecutor(1) as pool:
         assert pool.submit(partial(gridshape.solve, starts=1), study).result().to_dict() == result.to_dict()
+
+
+def test_the_package_does_not_hide_a_generated_grpc_client():
+    script = "import grpc, gridshape; grpc.protos('gridshape/v1/service.proto').GetStatusRequest(); gridshape.solve"
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2] / "proto")}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
